@@ -203,16 +203,16 @@ def _new_strategy(centre: np.ndarray, sigma: float, settings: dict[str, Any]) ->
 
 @cache
 def _pycma() -> Any:
-    """Import pycma without pyplot, which is slow to load and writes a font cache."""
-    hide = "matplotlib" not in sys.modules
-    if hide:
-        sys.modules["matplotlib"] = None  # type: ignore[assignment]
+    """Import pycma without two optional packages that take a second to load."""
+    hidden = [name for name in ("matplotlib", "scipy.stats") if name not in sys.modules]
+    for name in hidden:
+        sys.modules[name] = None  # type: ignore[assignment]
     try:
         with warnings.catch_warnings(action="ignore"):
             import cma
     finally:
-        if hide:
-            del sys.modules["matplotlib"]
+        for name in hidden:
+            del sys.modules[name]
     return cma
 
 

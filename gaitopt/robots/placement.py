@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from gaitopt.errors import InputError
 from gaitopt.robots import introspection
@@ -23,17 +22,16 @@ def turn_base(spec: Any, angles_deg: tuple[float, float, float]) -> None:
     """
     model = spec.compile()
     root, free = introspection.base_body(model), introspection.free_address(model)
-    turn = Rotation.from_euler("xyz", angles_deg, degrees=True)
     base = next(body for body in spec.bodies if body.id == root)
     # The compiled pose already includes any <frame> around the base.
     if base.frame is not None:
         base.set_frame(spec.worldbody.add_frame())
     base.alt.type = mujoco.mjtOrientation.mjORIENTATION_QUAT
-    base.pos, base.quat = model.body_pos[root], _turned(model.body_quat[root], turn)
+    base.pos, base.quat = model.body_pos[root], _turned(model.body_quat[root], angles_deg)
     poses = model.key_qpos.copy()
     if free is not None:
         for key, qpos in zip(spec.keys, poses, strict=False):
-            qpos[free + 3 : free + 7] = _turned(qpos[free + 3 : free + 7], turn)
+            qpos[free + 3 : free + 7] = _turned(qpos[free + 3 : free + 7], angles_deg)
             key.qpos = qpos.tolist()
     lift_m = _lowest_m(model) - _lowest_m(spec.compile())
     base.pos[2] += lift_m
@@ -72,7 +70,10 @@ def set_rest_angles(spec: Any, rest_deg: float | Mapping[str, float]) -> None:
     spec.add_key(name="rest", qpos=data.qpos)
 
 
-def _turned(quat: np.ndarray, turn: Rotation) -> np.ndarray:
+def _turned(quat: np.ndarray, angles_deg: tuple[float, float, float]) -> np.ndarray:
+    from scipy.spatial.transform import Rotation  # Slow to load, and most robots are not turned.
+
+    turn = Rotation.from_euler("xyz", angles_deg, degrees=True)
     turned = turn * Rotation.from_quat(quat, scalar_first=True)
     return np.asarray(turned.as_quat(scalar_first=True)).round(12) + 0.0
 

@@ -19,8 +19,6 @@ from gaitopt.robots.mjcf_import import parse_mjcf, require_driven_hinges
 from gaitopt.robots.overlaps import without_overlaps
 from gaitopt.robots.placement import turn_base
 from gaitopt.robots.stance_keys import with_found_orientation, with_found_stance
-from gaitopt.robots.urdf import import_urdf
-from gaitopt.robots.urdf.notes import some_names
 
 _GAINS = ("kp", "kd")
 
@@ -36,6 +34,8 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
         _check_unused_components(file, source)
         urdf = None if file.urdf is None else Path(file.urdf)
         if urdf is not None:
+            from gaitopt.robots.urdf import import_urdf  # SciPy is slow to load.
+
             _check_unused_gains(file, source, "a URDF's joints have servos")
             with contextlib.nullcontext() if _is_file(source, urdf) else error_context(urdf):
                 file = import_urdf(urdf, _without(file, *_GAINS))
@@ -48,6 +48,8 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
             file = _without(file, *_GAINS)
         file = with_found_stance(file)
         if urdf is not None and file.mjcf is not None:
+            from gaitopt.robots.urdf.notes import some_names
+
             mjcf, pairs = without_overlaps(file, file.mjcf)
             file = file.model_copy(update={"mjcf": mjcf})
             if pairs:
