@@ -13,8 +13,10 @@ import numpy as np
 
 from gaitopt.runs.workers import worker
 from gaitopt.simulation.metrics import METRICS
+from gaitopt.storage.rows import OBJECTIVE_FIELDS
 
 OVERRIDES = {"objective": "no_physics:score"}
+TWO_OBJECTIVES = {"objectives": ["no_physics:score", "-power_w"]}
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
 
 
@@ -42,6 +44,9 @@ def evaluate(problem, rows: np.ndarray) -> np.ndarray:
     rows["speed_m_s"], rows["turn_deg_cycle"], rows["steadiness"] = value, 0.0, 1.0
     rows["height_min_m"], rows["body_contact"] = 1.0, 0.0  # Within a legged robot's constraints.
     rows["status"], rows["score"], rows["violation"] = "ok", value, 0.0
+    if problem.experiment.objectives:
+        rows["power_w"] = 1 + np.square(unit).mean(axis=1) * value
+        rows[OBJECTIVE_FIELDS[0]], rows[OBJECTIVE_FIELDS[1]] = value, -rows["power_w"]
     if row_s := os.environ.get("NO_PHYSICS_ROW_S"):
         time.sleep(float(row_s) * len(rows))
     if tally := os.environ.get("NO_PHYSICS_TALLY"):

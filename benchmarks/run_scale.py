@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import psutil
-from no_physics import ENVIRONMENT, OVERRIDES, command
+from no_physics import ENVIRONMENT, OVERRIDES, TWO_OBJECTIVES, command
 
 from gaitopt.runs.driver import run
 from gaitopt.runs.progress import Progress
@@ -47,8 +47,9 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         keys = {"search.algorithm": options.algorithm, "search.evaluations": options.evaluations}
+        keys |= TWO_OBJECTIVES if options.algorithm == "nsga2" else OVERRIDES
         folder = Path(scratch, "run")
-        run("snake", folder, 1, overrides=OVERRIDES | keys, watch=note_each_tenth)
+        run("snake", folder, 1, overrides=keys, watch=note_each_tenth)
         files = [path for path in folder.rglob("*") if path.is_file()]
         print(f"on disk: {sum(path.stat().st_size for path in files) / 1e6:.0f} MB")
         # One more evaluation: the whole log is checked and replayed, and then hardly added to.

@@ -17,7 +17,7 @@ from gaitopt.optimizers.base import (
 )
 from gaitopt.optimizers.bounds import Bounds
 from gaitopt.optimizers.genetic_algorithm import private_random
-from gaitopt.optimizers.pareto import idleness
+from gaitopt.optimizers.pareto import idleness, pareto_ranks
 
 MAX_POPULATION = 2000
 # Distribution indices. The higher they are, the closer a child is to its parents.
@@ -26,6 +26,9 @@ MUTATION_ETA = 20.0
 # The share of children that are moved along a seed pattern, in place of crossover and mutation.
 PATTERN_SHARE = 0.4
 PATTERN_SPREAD = 0.12
+# Large batches cost the driver less for each candidate, and fill more workers.
+CANDIDATES_PER_WIDENING = 20_000
+MAX_WIDENING = 8
 
 
 class _Fitness(base.Fitness):
@@ -127,7 +130,8 @@ class Nsga2(MultiFidelityOptimizer):
         return True
 
     def _ask(self) -> np.ndarray:
-        size, share = self.options.population, self.options.auto_share
+        widening = min(max(self._told // CANDIDATES_PER_WIDENING, 1), MAX_WIDENING)
+        size, share = self.options.population * widening, self.options.auto_share
         self.reevaluation_requests, self._auto_rows = {}, 0
         if self._auto is None:
             return self._children(size) if self._members else self._first_samples()
@@ -180,7 +184,7 @@ class Nsga2(MultiFidelityOptimizer):
         members.sort(key=lambda member: member.fitness.shortfall)
         acceptable = [member for member in members if not any(member.fitness.shortfall)]
         if acceptable and len(acceptable[0].fitness.wvalues) > 1:
-            chosen = tools.selNSGA2(acceptable, size, nd="log")
+            chosen = tools.selNSGA2(_leading_fronts(acceptable, size), size, nd="log")
         else:
             chosen = tools.selBest(acceptable, size)
         return [*chosen, *members[len(acceptable) :]][:size]
@@ -244,6 +248,13 @@ class Nsga2(MultiFidelityOptimizer):
         with private_random(self.rng):
             children[is_same] = self._bred(parents[is_same], parents[is_same])
         return children
+
+
+def _leading_fronts(members: list[_Member], count: int) -> list[_Member]:
+    """The fewest whole fronts that hold `count` members. DEAP is slow to sort the others."""
+    ranks = pareto_ranks(np.array([member.fitness.wvalues for member in members]))
+    last = np.sort(ranks)[:count][-1]
+    return [members[row] for row in np.flatnonzero(ranks <= last)]
 
 
 def _fitnesses(values: np.ndarray, violations: np.ndarray) -> list[_Fitness]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from deap import creator
 
+from gaitopt.optimizers import nsga2
 from gaitopt.optimizers.base import SeedPattern
 from gaitopt.optimizers.pareto import greatest_gains, hypervolume, idleness, normalised
 from tests.optimizers.problems import box, build
@@ -32,6 +33,14 @@ def test_the_whole_front_of_zdt1_is_found_with_no_global_classes():
     values = zdt1(late_candidates(build("nsga2", box(5), auto_share=0), zdt1))
     assert hypervolume(values) > 0.96 * 2 / 3
     assert vars(creator) == before
+
+
+def test_a_long_search_breeds_larger_batches_and_keeps_its_front(monkeypatch):
+    monkeypatch.setattr(nsga2, "CANDIDATES_PER_WIDENING", 1000)
+    optimizer = build("nsga2", box(5), auto_share=0)
+    values = zdt1(late_candidates(optimizer, zdt1, evaluations=3000))
+    assert len(optimizer.ask()) == 3 * 40
+    assert hypervolume(values) > 0.96 * 2 / 3
 
 
 def test_the_search_leaves_infeasible_and_idle_parts_of_the_front():
