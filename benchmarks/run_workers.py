@@ -1,51 +1,65 @@
 """How well one run uses its Ray workers after start-up, in wall time. Needs a quiet machine.
 
-    python benchmarks/run_workers.py sleeping   # 32 workers and 4 GB, episodes that sleep 0.7 s
-    python benchmarks/run_workers.py two        # two workers against one, with real physics
+    python benchmarks/run_workers.py sleeping   # 32 workers and 5 GB, an objective that sleeps
+    python benchmarks/run_workers.py two        # two workers against one
 
 Start-up ends when every worker is ready. --workers and --evaluations make a smaller trial.
 """
 
 import argparse
-import os
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
 
 from gaitopt.runs.driver import run
+from gaitopt.runs.occupancy import Occupancy
 from gaitopt.runs.progress import Progress
 
 SLEEP_S, MIN_BUSY_SHARE = 0.7, 24 / 32
 MIN_SPEED_UP = 1.8
 
 
+def score(metrics: dict[str, float]) -> float:
+    """The objective of the sleeping trial."""
+    time.sleep(SLEEP_S)
+    return metrics["speed_m_s"]
+
+
 def after_start_up(workers: int, keys: dict[str, object]) -> tuple[float, float, float]:
-    """The wall time after start-up, its share of the CPU time in episodes, and its episodes."""
+    """The wall time after start-up, its share of the CPU time in episodes, and its busy time."""
     ready: list[tuple[float, int]] = []
     ended: list[float] = []
+    jobs: list[tuple[float, float]] = []
+    add_job = Occupancy.add_job
 
     def note(progress: Progress) -> None:
         if progress.workers == workers and not ready:
             ready.append((time.monotonic(), progress.searched))
         ended[:] = [time.monotonic()]
 
-    with tempfile.TemporaryDirectory() as scratch:
+    def note_job(occupancy: Occupancy, episodes_s: float, sent_at: float, now: float) -> None:
+        jobs.append((now - episodes_s, now))
+        add_job(occupancy, episodes_s, sent_at, now)
+
+    with tempfile.TemporaryDirectory() as scratch, patch.object(Occupancy, "add_job", note_job):
         folder = run("snake", Path(scratch, "run"), workers, overrides=keys, watch=note)
         rows = folder.runs[0].read(["candidate", "cpu_s"]).to_pandas()
     if not ready:
         sys.exit(f"the run ended before {workers} workers were ready. Raise --evaluations.")
     ((ready_at, searched),) = ready
     later = rows["candidate"].cummax() >= searched
-    return ended[0] - ready_at, rows["cpu_s"][later].sum() / rows["cpu_s"].sum(), later.sum()
+    busy_s = np.diff(np.clip(jobs, ready_at, ended[0])).sum()
+    return ended[0] - ready_at, rows["cpu_s"][later].sum() / rows["cpu_s"].sum(), busy_s
 
 
 def sleeping(workers: int, evaluations: int) -> bool:
-    os.environ["NO_PHYSICS_ROW_S"] = str(SLEEP_S)
-    from no_physics import OVERRIDES  # Importing it replaces the physics.
-
-    wall_s, _, episodes = after_start_up(workers, OVERRIDES | {"search.evaluations": evaluations})
-    busy, target = episodes * SLEEP_S / wall_s, MIN_BUSY_SHARE * workers
+    keys = {"objective": "run_workers:score", "search.evaluations": evaluations}
+    wall_s, _, busy_s = after_start_up(workers, keys)
+    busy, target = busy_s / wall_s, MIN_BUSY_SHARE * workers
     print(f"{busy:.1f} of {workers} workers busy for {wall_s:.0f} s (target {target:g})")
     return busy >= target
 
