@@ -23,7 +23,7 @@ ROBOTS = ["y1-pitch-yaw-8", "repy-quad-9"]
 NEVERGRAD = "benchmarks.outside_optimizers:Nevergrad"
 LONG_ALGORITHMS = ["auto", "nevergrad", "de", "cma", "ga", "deluge", "random"]
 LONG_EVALUATIONS = 20_000
-LONG_SEEDS = list(range(201, 207))
+LONG_SEEDS = list(range(301, 306))
 
 
 def study(name, folder, workers):

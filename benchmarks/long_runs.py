@@ -25,7 +25,7 @@ from gaitopt.simulation.stage import Stage
 from gaitopt.simulation.verification import is_fragile, robust_score
 from gaitopt.storage.folder import RunFolder
 
-UNTUNED_SEEDS = range(201, 206)
+UNTUNED_SEEDS = range(301, 306)
 
 
 class Winner(NamedTuple):

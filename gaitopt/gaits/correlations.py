@@ -1,4 +1,4 @@
-"""Which searched parameters should change together, because good gaits are smooth along a chain."""
+"""How a search should first vary the parameters of a chain, whose good gaits are regular."""
 
 import numpy as np
 
@@ -7,6 +7,17 @@ from gaitopt.gaits.space import GaitSpace
 # The shares of a gene's variance that it has in common with its plane, and with the whole chain.
 PLANE_SHARE = 0.5
 CHAIN_SHARE = 0.3
+OFFSET_SCALE = 0.25
+
+
+def gene_scales(space: GaitSpace) -> np.ndarray:
+    """Return a factor for each gene's spread, shape (genes,).
+
+    A chain's fastest gaits have two like half-cycles, and so offsets near 0. An offset matters
+    little at first, so with its full spread it wanders off before the search can tell.
+    """
+    is_offset = np.array([gene.parameter == "offset" for gene in space.genes])
+    return np.where(is_offset & space.skeleton.is_chain, OFFSET_SCALE, 1.0)
 
 
 def gene_correlations(space: GaitSpace) -> np.ndarray | None:

@@ -23,12 +23,17 @@ Amplitude is in [0, 1] and offset in [-1, 1], as fractions of their ranges. Phas
 """
 
 DEFAULT_MAX_AMPLITUDE_DEG = 60.0
+# With more joints, phases drawn at random hardly ever work together.
+MAX_FREE_PHASES = 10
 
 
-def seed_patterns(space: GaitSpace) -> list[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
+def seed_patterns(
+    space: GaitSpace, any_phases: bool = False
+) -> list[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
     """Return the patterns that suit the robot and have fewer dimensions than the space.
 
     Each is a pair (size, genes). `genes` maps points in [0, 1], shape (n, size), to candidates.
+    `any_phases` adds one for a short chain that takes many samples, and finds gaits unlike waves.
     """
     for sub in space.sub_controllers:
         if isinstance(sub.controller, Legs):
@@ -39,6 +44,8 @@ def seed_patterns(space: GaitSpace) -> list[tuple[int, Callable[[np.ndarray], np
         sine_maps += [(7, partial(_stepping, skeleton)), (6, partial(_limb_waves, skeleton))]
     elif 0 < skeleton.is_yaw.sum() < len(skeleton):
         sine_maps.append((5, partial(_wave_per_plane, skeleton)))
+    if any_phases and skeleton.is_chain and len(skeleton) <= MAX_FREE_PHASES:
+        sine_maps.append((len(skeleton), _any_phases))
     # A gene that a wave does not decide, such as the period, gets a number of its own.
     still = Wave(*np.zeros((3, 1, len(skeleton))))
     free = np.isnan(space.imitate(still, np.full((1, len(space.genes)), np.nan))[0])
@@ -104,6 +111,11 @@ def _wave_per_plane(skeleton: Skeleton, *unit: np.ndarray) -> tuple[np.ndarray, 
     is_yaw = skeleton.is_yaw
     phase = 360 * (np.where(is_yaw, yaw_step, pitch_step) * place_in_plane(is_yaw) + lead * is_yaw)
     return _favour_large(np.where(is_yaw, yaw, pitch)), np.zeros(1), phase
+
+
+def _any_phases(*unit: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Every joint at its full amplitude, with a phase of its own."""
+    return np.ones(1), np.zeros(1), 360 * np.hstack(unit)
 
 
 def _limbs(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:

@@ -44,7 +44,9 @@ class Point:
     def behaves_like(self, other: "Point") -> bool:
         if self.behaviour is None or other.behaviour is None:
             return False
-        return bool(np.abs(self.behaviour - other.behaviour).max() < MIN_BEHAVIOUR_DISTANCE)
+        # Folded about the middle, the measures of mirror images agree.
+        own, others = np.abs(self.behaviour - 0.5), np.abs(other.behaviour - 0.5)
+        return bool(np.abs(own - others).max() < MIN_BEHAVIOUR_DISTANCE)
 
 
 T = TypeVar("T")
@@ -52,7 +54,7 @@ Steps = Generator[np.ndarray | dict[int, np.ndarray], Any, T]
 """Part of the algorithm. It yields a batch or re-evaluation requests, and is sent their scores.
 Requests that the caller declines are sent None."""
 Generations = list[list[Point]]
-"""One CMA-ES instance's generations. Each holds the samples, then the distribution's mean."""
+"""One CMA-ES instance's generations. Each holds the best sample, then the distribution's mean."""
 
 
 class Auto(MultiFidelityOptimizer):
@@ -72,6 +74,11 @@ class Auto(MultiFidelityOptimizer):
     options: Options
     correlations: np.ndarray | None = None
     """How CMA-ES first correlates the genes, shape (genes, genes). By default, not at all."""
+    scales: np.ndarray | float = 1.0
+    """Multiplies each gene's first spread in CMA-ES."""
+    can_go_on = False
+    """Whether the next batches are the same if `reevaluation_requests` are declined. Any that
+    matter later are requested again."""
     _steps: Steps[None] | None = None
     _told = 0
     _scale = 1
@@ -148,12 +155,14 @@ class Auto(MultiFidelityOptimizer):
             genes = np.vstack([pattern.genes(coordinates) for pattern, coordinates in batch])
         scores = yield genes
         origins = [(pattern, row) for pattern, coordinates in batch for row in coordinates]
-        # Folded about the middle, the measures of mirror images agree.
-        behaviours = [None] * len(scores) if self.measures is None else np.abs(self.measures - 0.5)
-        return [
-            Point(scores[row], self.asked[row], *origin, self._told + row, behaviours[row])
-            for row, origin in enumerate(origins)
-        ]
+        return [self._point(row, scores[row], *origin) for row, origin in enumerate(origins)]
+
+    def _point(
+        self, row: int, score: float, pattern: SeedPattern, coordinates: np.ndarray
+    ) -> Point:
+        """The candidate in that row of the batch just told."""
+        measures = None if self.measures is None else self.measures[row]
+        return Point(score, self.asked[row], pattern, coordinates, self._told + row, measures)
 
     def _latin_hypercube(self, count: int, size: int) -> np.ndarray:
         """(count, size) numbers in [0, 1], each column with one in each of `count` equal strata."""
@@ -187,18 +196,29 @@ class Auto(MultiFidelityOptimizer):
         """
         instances = {self._start_cma(leader): leader for leader in leaders}
         best_score, stalled = -np.inf, 0
-        while stalled < STALL_EVALUATIONS_PER_GENE * max(len(self.bounds), 10):
+        max_stalled = STALL_EVALUATIONS_PER_GENE * max(len(self.bounds), 10)
+        unjudged: list[list[tuple[CmaEs, Point]]] = []
+        while stalled < max_stalled:
             history: dict[CmaEs, Generations] = {cma: [] for cma in instances}
             round_length = ROUND_EVALUATIONS * self._scale
-            while min(sum(map(len, own)) for own in history.values()) < round_length:
+            lengths = dict.fromkeys(instances, 0)
+            while min(lengths.values()) < round_length:
                 yield from self._generation(instances, history)
-            promoted = [(cma, p) for cma in history for p in _promotion_candidates(history[cma])]
-            points = yield from reevaluate([point for _, point in promoted])
-            best = int(np.argmax([point.score for point in points]))
-            instances = {promoted[best][0]: points[best]}
-            stalled += ROUND_EVALUATIONS
-            if points[best].score > best_score + 0.01 * np.nan_to_num(abs(best_score), posinf=0):
-                best_score, stalled = points[best].score, 0
+                lengths = {cma: length + len(cma.asked) + 1 for cma, length in lengths.items()}
+            unjudged.append([(c, p) for c in history for p in _promotion_candidates(history[c])])
+            may_stall = stalled + ROUND_EVALUATIONS * len(unjudged) >= max_stalled
+            self.can_go_on = len(instances) == 1 and not may_stall
+            screened = [point for promoted in unjudged for _, point in promoted]
+            points = yield from reevaluate(screened)
+            is_put_off, self.can_go_on = self.can_go_on and points is screened, False
+            while unjudged and not is_put_off:
+                promoted = unjudged.pop(0)
+                scores = [points.pop(0).score for _ in promoted]
+                cma, leader = promoted[int(np.argmax(scores))]
+                instances = {cma: leader}
+                stalled += ROUND_EVALUATIONS
+                if max(scores) > best_score + 0.01 * np.nan_to_num(abs(best_score), posinf=0):
+                    best_score, stalled = max(scores), 0
 
     def _generation(
         self, instances: dict[CmaEs, Point], history: dict[CmaEs, Generations]
@@ -215,7 +235,7 @@ class Auto(MultiFidelityOptimizer):
             cma.tell(scores[rows[:-1]])
             points = [
                 replace(leader, score=scores[row], genes=self.asked[row], number=self._told + row)
-                for row in rows
+                for row in (rows[np.argmax(scores[rows[:-1]])], rows[-1])
             ]
             history[cma].append(points)
 
@@ -231,7 +251,7 @@ class Auto(MultiFidelityOptimizer):
         options = CmaEs.Options(sigma=spread, population=population)
         seed = np.random.SeedSequence(self.rng.integers(2**63))
         cma = CmaEs(self.bounds, seed, options, genes[None])
-        cma.scales = np.where(self.bounds.periodic, PERIODIC_SCALE, 1.0)
+        cma.scales = np.where(self.bounds.periodic, PERIODIC_SCALE, 1.0) * self.scales
         cma.correlations = self.correlations
         cma.ask()
         cma.tell([0.0])
@@ -239,7 +259,7 @@ class Auto(MultiFidelityOptimizer):
 
 
 def reevaluate(points: list[Point]) -> Steps[list[Point]]:
-    """The points with accurate scores, or unchanged if the caller declines."""
+    """The points with accurate scores, or the same list if the caller declines."""
     scores = yield {point.number: point.genes for point in points}
     if scores is None:
         return points
@@ -252,6 +272,6 @@ def _promotion_candidates(generations: Generations) -> list[Point]:
     The best sample often owes its score to noise, which a mean averages out.
     """
     means = [generation[-1] for generation in generations]
-    samples = [point for generation in generations for point in generation[:-1]]
+    samples = [generation[0] for generation in generations]
     best_earlier = sorted(means[:-1], key=lambda point: -point.score)[:1]
     return [means[-1], *best_earlier, max(samples, key=lambda point: point.score)]

@@ -15,8 +15,6 @@ MUTATION_SPREADS = (0.05, 0.03)
 MUTATED_LEADERS = 4
 # Each generation may be scored under another variation, so one generation says little.
 AVERAGED_GENERATIONS = 8
-# A legged gait can go on gaining under 1% in 24 generations.
-MIN_GAIN = 0.002
 
 
 class Schedule(NamedTuple):
@@ -26,10 +24,11 @@ class Schedule(NamedTuple):
     """The first standard deviation in the unit cube, for up to 24 genes."""
     population: int
     generations: int
-    """How many generations to run. With `until_stalled`, how many may pass without a gain."""
+    """How many generations to run. With `min_gain`, how many may pass without that gain."""
     samples: int = 0
     """How many samples of the seed patterns to draw, if there is no warm start."""
-    until_stalled: bool = False
+    min_gain: float | None = None
+    """As a share of the score."""
     reevaluate_every: int | None = None
     """The generations between requests to score the distribution's mean accurately."""
 
@@ -48,6 +47,8 @@ class Refinement(Auto):
         starts: Warm starts, shape (n, genes). There may be none.
         still_score: The score from which a gain is measured as a share.
     """
+
+    can_go_on = True
 
     def __init__(
         self,
@@ -113,10 +114,10 @@ class Refinement(Auto):
         while not self.finished:
             yield from self._score_generation(cma)
             generation = self.generations
-            is_due = schedule.until_stalled and generation % AVERAGED_GENERATIONS == 0
-            if is_due and self.score > to_beat:
+            is_due = generation % AVERAGED_GENERATIONS == 0
+            if schedule.min_gain and is_due and self.score > to_beat:
                 last_gain_at = generation
-                to_beat = self.score + MIN_GAIN * abs(self.score - self._still_score)
+                to_beat = self.score + schedule.min_gain * abs(self.score - self._still_score)
             self.finished = generation >= last_gain_at + schedule.generations
             if schedule.reevaluate_every and generation % schedule.reevaluate_every == 0:
                 best = max(self.means, key=lambda mean: mean.score)
@@ -126,10 +127,10 @@ class Refinement(Auto):
         """Score the instance's samples and then its mean, in one batch."""
         genes = np.vstack([cma.ask(), cma.centre])
         self._sampling = (cma,)
-        *samples, mean = yield from self._evaluate([(self._whole_space, genes)], genes)
+        scores = yield genes
         self._sampling = ()
-        scores = [sample.score for sample in samples]
-        cma.tell(scores)
-        self._upper_quartiles.append(sorted(scores)[3 * len(scores) // 4])
-        self.means.append(mean)
+        last = len(scores) - 1
+        cma.tell(scores[:last])
+        self._upper_quartiles.append(np.sort(scores[:last])[3 * last // 4])
+        self.means.append(self._point(last, scores[last], self._whole_space, genes[last]))
         self.generations += 1

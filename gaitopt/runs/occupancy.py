@@ -48,7 +48,9 @@ class Occupancy:
 
     def advice(self, workers: int, islands: int) -> str | None:
         """Once in a run, a message if `islands` have left most workers idle for some time."""
-        if self._has_advised or self._idle_s < ADVISE_AFTER_S or not islands:
+        if not islands:
+            self._idle_s = 0.0
+        if self._has_advised or self._idle_s < ADVISE_AFTER_S:
             return None
         self._has_advised = True
         problem = f"only {self.busy:.0f} of {workers} workers are busy"

@@ -258,7 +258,8 @@ class Scheduler:
         self._report()
 
     def _searching_islands(self) -> int:
-        searches = [slot.run.search for slot in self._slots]
+        """The islands that the advice on idle workers is about. None while more are to come."""
+        searches = [slot.run.search for slot in self._slots if not slot.run.search.will_grow]
         return sum(len(search.islands) for search in searches if not search.stopped_by)
 
     def _report(self) -> None:

@@ -42,5 +42,6 @@ class FrontIsland(Island):
         if self._problem.experiment.search.ladder and self.searched >= self._next_front_at:
             interval = max(MIN_FRONT_INTERVAL, round(FRONT_INTERVAL_SHARE * self.searched))
             self._next_front_at = self.searched + interval
+            yield from self.confirming.finish()
             confirmed = yield from self.selector.confirm_front(CONFIRMED_PER_INTERVAL)
             self.optimizer.correct(confirmed.numbers, confirmed.values, confirmed.violations)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from gaitopt.gaits.space import Stored
+from gaitopt.optimizers.auto import Auto
 from gaitopt.optimizers.base import MultiFidelityOptimizer, Optimizer
 from gaitopt.optimizers.refinement import Schedule
 from gaitopt.search.problem import Problem
-from gaitopt.search.requests import Request, Steps
+from gaitopt.search.requests import Background, Request, Steps
 from gaitopt.search.selection import CandidateSelector
 from gaitopt.search.steering import Merit, candidate_violations
 from gaitopt.simulation.constraints import tightened
@@ -62,6 +63,11 @@ class Island:
         else:
             self.optimizer = problem.optimizer(plan.starts, number, plan.algorithm, plan.options)
         self.selector = CandidateSelector(problem)
+        self.confirming = Background()
+        """A confirmation that the optimiser need not wait for."""
+        search = problem.experiment.search
+        # A search for a target waits, because any confirmation may end it.
+        self._may_overlap = search.islands is not None and search.target is None
         self.searched, self.batches = searched, 0
         """Its own candidates, and the batches that its optimiser has been told."""
         self.best_searched = -math.inf
@@ -150,7 +156,7 @@ class Island:
         return float(merits[best])
 
     def confirm(self) -> Steps[None]:
-        """Confirm whatever is due after a batch."""
+        """Confirm whatever is due after a batch, or leave that to go on in `confirming`."""
         if self._problem.experiment.search.ladder:
             yield from self._reevaluate()
             yield from self._confirm_if_due()
@@ -162,8 +168,12 @@ class Island:
             requests = optimizer.reevaluation_requests
             numbers = [self._candidate_number(position) for position in requests]
             genes = self._problem.space.within_limits(np.array(list(requests.values())))
-            scores, violations = yield from self.selector.reevaluate(numbers, genes)
-            optimizer.tell_reevaluated(self._merit(scores, violations))
+            yield from self.confirming.finish()
+            if self._may_overlap and isinstance(optimizer, Auto) and optimizer.can_go_on:
+                self.confirming.start(self.selector.confirm_once(numbers, genes))
+            else:
+                scores, violations = yield from self.selector.reevaluate(numbers, genes)
+                optimizer.tell_reevaluated(self._merit(scores, violations))
             self._next_confirm_at = self.searched + 2 * self._confirm_interval()
 
     def _candidate_number(self, position: int) -> int:
@@ -172,11 +182,17 @@ class Island:
     def _confirm_if_due(self) -> Steps[None]:
         """Confirm possible leaders at intervals, and anything that reaches the target at once."""
         min_score = self._problem.experiment.search.target
-        if self.searched >= self._next_confirm_at and not self.plan.schedule:
+        is_due = self.searched >= self._next_confirm_at and not self.confirming.is_running
+        if is_due and not self.plan.schedule:
             self._next_confirm_at = self.searched + self._confirm_interval()
             min_score = self.selector.best_selection_score
-        if min_score is not None:
-            yield from self.selector.confirm_best(CONFIRMED_PER_INTERVAL, min_score)
+        if min_score is None:
+            return
+        steps = self.selector.confirm_best(CONFIRMED_PER_INTERVAL, min_score)
+        if self._may_overlap:
+            self.confirming.start(steps)
+        else:
+            yield from steps
 
     def _confirm_interval(self) -> int:
         """Candidates to search between confirmations. It grows with the length of the search."""

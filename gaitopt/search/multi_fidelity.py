@@ -98,6 +98,8 @@ class MultiFidelitySearch:
         ]
         """The live islands."""
         self._islands_begun = len(plans)
+        self._ending: set[int] = set()
+        """The islands, by number, that have ended but for a confirmation."""
         self._ended_note: str | None = None
         self._screening: dict[Island, Request] = {}
         """The request of each island that is waiting for the scores of new candidates."""
@@ -145,6 +147,11 @@ class MultiFidelitySearch:
             Stage.VERIFY: self.winner.scores[NOMINAL] if self.winner else -math.inf,
         }
         return {stage.value: score for stage, score in scores.items() if score > -math.inf}
+
+    @property
+    def will_grow(self) -> bool:
+        """Whether the first island has yet to make way for several."""
+        return self._policy.will_grow(self.searched, self.limit)
 
     @property
     def screening(self) -> list[Batch]:
@@ -215,9 +222,12 @@ class MultiFidelitySearch:
         while True:
             if self.searched >= self._next_checkpoint:
                 self._open_checkpoint()
+            if island.confirming.is_running and (self._awaits(island) or self._stop_reason()):
+                yield from island.confirming.finish()
+                continue
             self._nominate(island)
             if island.is_between_batches and not self._review(island):
-                self._retire(island)
+                yield from self._retire(island)
                 return
             if reason := self._stop_reason():
                 self._stop(reason)
@@ -230,7 +240,7 @@ class MultiFidelitySearch:
             request = island.next_request(self.searched, int(most), self.stored)
             self._screening[island] = request
             self.searched += len(request.numbers)
-            scores, rows = yield request
+            scores, rows = yield from island.confirming.beside(request)
             del self._screening[island]
             self._reflex_off.tell(request, scores, rows)
             self._note_progress(island, len(scores), island.tell(request, scores, rows))
@@ -257,12 +267,16 @@ class MultiFidelitySearch:
         self.islands.append(island)
         self.sequence.add(self._search(island))
 
-    def _retire(self, island: Island) -> None:
+    def _retire(self, island: Island) -> Steps[None]:
         """End an island, and keep its best candidates for the next checkpoint."""
         self.islands.remove(island)
+        self._ending.add(island.number)
+        yield from island.confirming.finish()
+        self._ending.remove(island.number)
+        self._nominate(island)
         self._retired[island.number] = island.selector.nomination()
         self._raise_best(Stage.CONFIRM, island.selector.best_confirmed)
-        if not self.islands:
+        if not self.islands and not self._ending:
             self._ended_note = island.optimizer.note
             self._stop(self._stop_reason() or "algorithm")
 
@@ -303,13 +317,17 @@ class MultiFidelitySearch:
         return math.inf if self._is_serial else policy.next_checkpoint(searched)
 
     def _lag(self, stage: Stage) -> int:
-        return policy.lag(stage, self.searched)
+        screening = sum(len(request.numbers) for request in self._screening.values())
+        return policy.lag(stage, self.searched, screening)
 
     def _open_checkpoint(self) -> None:
-        awaited = {island.number for island in self.islands}
+        awaited = {island.number for island in self.islands} | self._ending
         self._checkpoints.append(_Checkpoint(self.searched, awaited, self._retired))
         self._retired, self._last_checkpoint = {}, self.searched
         self._next_checkpoint = self._checkpoint_after(self.searched)
+
+    def _awaits(self, island: Island) -> bool:
+        return any(island.number in checkpoint.awaited for checkpoint in self._checkpoints)
 
     def _nominate(self, island: Island) -> None:
         for checkpoint in self._checkpoints:
@@ -324,6 +342,7 @@ class MultiFidelitySearch:
         if not self._is_serial:
             selector.merge([checkpoint.nominations[n] for n in sorted(checkpoint.nominations)])
             at_once = policy.finalists_at_once(checkpoint.searched)
+            selector.min_margin = policy.min_margin(checkpoint.searched)
         if self._settings.ladder:
             count = int(np.clip(checkpoint.searched // 50, *CONFIRMED_AT_A_CHECKPOINT))
             yield from selector.confirm_best(count)

@@ -11,11 +11,16 @@ import numpy as np
 
 from gaitopt.search.island import Island, IslandPlan
 from gaitopt.search.problem import Problem
-from gaitopt.search.tiers import Tiers
+from gaitopt.search.selection import MIN_PERTURBED_LOSS
+from gaitopt.search.tiers import SINGLE_ISLAND_CANDIDATES, Tiers
 from gaitopt.simulation.stage import Stage
 
 FIRST_CHECKPOINT = 1000
-CHECKPOINT_DIGITS = (1, 2, 3, 5)
+# Times a power of ten, where that is a multiple of FIRST_CHECKPOINT.
+CHECKPOINT_DIGITS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)
+# Two workers screen about this many candidates in the time of one verification episode.
+SCREENED_PER_VERIFICATION = 120
+MAX_LAG = 12
 # An island is compared with the others each time it has searched this many candidates of its own,
 REVIEW_CANDIDATES = 1000
 # or this many batches if that is more.
@@ -48,6 +53,10 @@ class Policy:
         self._last_reviews: dict[int, tuple[int, int, float]] = {}
         """By island: its candidates, batches and score when it was last compared."""
         self._successors = 0
+
+    def will_grow(self, searched: int, limit: int) -> bool:
+        """Whether the first island has yet to make way for several."""
+        return self._tiers is not None and searched <= SINGLE_ISLAND_CANDIDATES < limit
 
     def first(self, starts: np.ndarray) -> list[IslandPlan]:
         """The islands that a search begins with. The warm starts are dealt out among them."""
@@ -92,7 +101,8 @@ def next_checkpoint(searched: int) -> int:
     power = FIRST_CHECKPOINT
     while power * CHECKPOINT_DIGITS[-1] <= searched:
         power *= 10
-    return min(power * digit for digit in CHECKPOINT_DIGITS if power * digit > searched)
+    counts = (round(power * digit) for digit in CHECKPOINT_DIGITS)
+    return min(count for count in counts if count > searched and count % FIRST_CHECKPOINT == 0)
 
 
 def finalists_at_once(searched: int) -> int:
@@ -102,11 +112,18 @@ def finalists_at_once(searched: int) -> int:
     return 2 if searched < 100_000 else 6
 
 
-def lag(stage: Stage, searched: int) -> int:
+def min_margin(searched: int) -> float:
+    """The lead that earns a verification. In a long search, even a small gain is worth one."""
+    return MIN_PERTURBED_LOSS if searched < 10 * FIRST_CHECKPOINT else MIN_GAIN
+
+
+def lag(stage: Stage, searched: int, screening: int) -> int:
     """How many rounds of screening go by before the results of a request at `stage` are used.
 
     Slow episodes then hold up nobody else. A young search has few islands, and long rounds.
+    `screening` counts the candidates of the present round.
     """
     if stage is Stage.VERIFY:
-        return min(1 + searched // 5000, 12)
+        to_outlast = math.ceil(SCREENED_PER_VERIFICATION / screening) if screening else 0
+        return min(1 + max(searched // 5000, to_outlast), MAX_LAG)
     return min(1 + searched // 20_000, 2) if stage is Stage.CONFIRM else 1

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from gaitopt.errors import InputError, unknown_name
 from gaitopt.experiment.schema import FRONT_ALGORITHM, Experiment, Search
 from gaitopt.files.settings import error_context, validate
-from gaitopt.gaits.correlations import gene_correlations
+from gaitopt.gaits.correlations import gene_correlations, gene_scales
 from gaitopt.gaits.seed_patterns import seed_patterns
 from gaitopt.gaits.space import GaitSpace
 from gaitopt.optimizers import OPTIMIZERS, Bounds, Optimizer, user_optimizers
@@ -192,8 +192,10 @@ class Problem:
         """A new optimiser that refines one gait, for an island of a long search."""
         seed, still_score = self._seed(island), self.scorer.still_score
         refinement = Refinement(self.bounds, seed, schedule, starts, still_score)
-        refinement.families = [SeedPattern(*pattern) for pattern in seed_patterns(self.space)]
+        patterns = seed_patterns(self.space, any_phases=True)
+        refinement.families = [SeedPattern(*pattern) for pattern in patterns]
         refinement.correlations = gene_correlations(self.space)
+        refinement.scales = gene_scales(self.space)
         return refinement
 
     def _seed(self, island: int) -> np.random.SeedSequence:

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -59,6 +59,45 @@ Result = tuple[np.ndarray, np.ndarray]
 T = TypeVar("T")
 Steps = Generator[Request | list[Request], Any, T]
 """Part of a search. It yields a request and is sent its `Result`, or a list of each."""
+
+
+class Background:
+    """A part that yields single requests, each of which goes out with a request of another part."""
+
+    def __init__(self) -> None:
+        self._part: Steps[None] | None = None
+        self._request: Request | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._request is not None
+
+    def start(self, part: Steps[None]) -> None:
+        """Run `part` up to its first request. The previous part must have ended."""
+        assert not self.is_running
+        self._part = part
+        self._advance(None)
+
+    def beside(self, request: Request) -> Steps[Result]:
+        """Return the result of `request`, and take one step meanwhile."""
+        if self._request is None:
+            return cast(Result, (yield request))
+        result, own = yield [request, self._request]
+        self._advance(own)
+        return cast(Result, result)
+
+    def finish(self) -> Steps[None]:
+        """Take the remaining steps alone."""
+        while self._request is not None:
+            self._advance((yield self._request))
+
+    def _advance(self, result: Result | None) -> None:
+        assert self._part is not None
+        self._request = None
+        with suppress(StopIteration):
+            request = self._part.send(result)
+            assert isinstance(request, Request)
+            self._request = request
 
 
 def together(parts: Sequence[Steps[None]]) -> Steps[None]:

@@ -66,6 +66,8 @@ class CandidateSelector:
         self.winner: Candidate | None = None
         self.nearest_miss: Candidate | None = None
         """The verified candidate with the least violation above 0."""
+        self.min_margin = MIN_PERTURBED_LOSS
+        """The share by which a candidate must lead the winner to be worth verifying."""
         self._still = problem.scorer.still_score
         self._to_confirm, self._to_verify, self._infeasible = TopK(), TopK(), TopK()
         self._confirmed: dict[int, Candidate] = {}
@@ -123,14 +125,18 @@ class CandidateSelector:
         if not self.on_target:
             yield from self._confirm(self._to_confirm.pop_best(count, min_score))
 
-    def reevaluate(
-        self, numbers: Sequence[int], genes: np.ndarray
-    ) -> Steps[tuple[np.ndarray, np.ndarray]]:
-        """Confirm screened candidates, once each. Return their selection scores and violations."""
+    def confirm_once(self, numbers: Sequence[int], genes: np.ndarray) -> Steps[None]:
+        """Confirm those of these screened candidates that have not been confirmed."""
         candidates = [Candidate(n, g, Stage.SCREEN) for n, g in zip(numbers, genes, strict=True)]
         for candidate in candidates:
             self._to_confirm.remove(candidate)
         yield from self._confirm([c for c in candidates if c.number not in self._confirmed])
+
+    def reevaluate(
+        self, numbers: Sequence[int], genes: np.ndarray
+    ) -> Steps[tuple[np.ndarray, np.ndarray]]:
+        """Confirm screened candidates, once each. Return their selection scores and violations."""
+        yield from self.confirm_once(numbers, genes)
         confirmed = [self._confirmed[number] for number in numbers]
         return np.array([c.priority for c in confirmed]), np.array([c.violation for c in confirmed])
 
@@ -277,7 +283,7 @@ class CandidateSelector:
     def _could_win(self, score: float) -> bool:
         """Whether a gait with this score could beat the winner, after the smallest likely loss."""
         to_beat = self._selection_score(self.winner.scores) if self.winner else -math.inf
-        return self._lowered(score, MIN_PERTURBED_LOSS) > to_beat
+        return self._lowered(score, self.min_margin) > to_beat
 
     def _is_robust(self, scores: dict[str, float]) -> bool:
         """Whether no episode failed and the gait is not fragile.

@@ -137,9 +137,9 @@ BASIC_PERTURBATIONS = ("slippery", "grippy", "heavy", "weak", "bent", "abrupt")
 INITIAL_CONDITIONS = ("bent", "abrupt")
 # Those of the confirm stage, sorted by how often each exposes a fragile gait.
 PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
-# A long search screens its batches under these in turn. They join perturbations, and most have
-# weak servos, under which a fast gait most often breaks down.
-STRAINS = (("weak",), ("heavy", "abrupt"), ("weak", "bent", "slippery"), ("weak", "grippy"))
+# A long search screens its batches under these in turn. All but one slow the servos a little,
+# which is when a fast gait most often breaks down.
+STRAINS = (("weak",), ("abrupt", "slippery"), ("soft", "bent"), ("heavy", "grippy"))
 STRAINED = tuple(f"strain-{number}" for number in range(1, len(STRAINS) + 1))
 # The same variations, screened at the confirm stage's step.
 FINELY_STRAINED = tuple(f"fine-{number}" for number in range(1, len(STRAINS) + 1))

@@ -199,6 +199,13 @@ def test_idle_workers_are_reported_once_with_the_key_to_change(occupied, episode
     assert [words in text for text in advice] == ([True] if words else [])
 
 
+def test_workers_that_were_idle_before_a_search_grew_are_not_reported():
+    occupancy = Occupancy()
+    for now in range(1, 60):
+        occupancy.tick(1.0, now, [], 32)
+        assert occupancy.advice(32, islands=0 if now < 50 else 3) is None
+
+
 def test_small_batches_that_follow_each_other_share_a_chunk():
     queue, made = queue_of(1, 0.01), blank_rows(12, 1)
     made["index"] = [1, 2, 3, 4, 5, 6, 7, 8, 20, 21, 22, 23]

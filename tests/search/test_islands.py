@@ -70,10 +70,41 @@ def test_a_wrong_number_of_islands_is_refused(islands):
         load_experiment("snake", {"search.islands": islands})
 
 
-def test_a_thousand_evaluations_are_those_of_a_run_from_before_islands(new_search):
-    old, new = new_search(1000, islands=None), new_search(1000)
-    assert run_to_end(new).tobytes() == run_to_end(old).tobytes()
+def episodes(rows):
+    """What was simulated, in any order."""
+    conditions = rows[["candidate", "fidelity", "variation"]].tolist()
+    return sorted(zip(conditions, map(tuple, rows["genes"]), strict=True))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thousand_evaluations_are_those_of_a_run_from_before_islands(new_search, seed):
+    old, new = new_search(1000, seed, islands=None), new_search(1000, seed)
+    assert episodes(run_to_end(new)) == episodes(run_to_end(old))
     assert new.winner.scores == old.winner.scores
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "de"])
+def test_an_island_screens_while_it_confirms_unless_it_has_a_target(new_search, algorithm):
+    def overlaps(**keys):
+        seen = []
+
+        def watch(search):
+            seen.append({batch.request.stage for batch in search.sequence.waiting})
+
+        run_to_end(new_search(900, algorithm=algorithm, **keys), watch=watch)
+        return {Stage.SCREEN, Stage.CONFIRM} in seen
+
+    assert overlaps()
+    assert not overlaps(target=100)
+    assert not overlaps(islands=None)
+
+
+def test_a_gait_that_is_being_confirmed_when_the_budget_ends_can_still_win(new_search):
+    def score(rows):
+        return np.where(rows["candidate"] == 110, 2.0, 1.0)
+
+    run_to_end(search := new_search(120, algorithm="de", population=40), score)
+    assert search.winner.number == 110
 
 
 @pytest.mark.parametrize("algorithm", OPTIMIZERS)
@@ -109,7 +140,7 @@ def test_a_larger_budget_passes_through_the_winner_of_each_checkpoint(
     new_search, early_checkpoints, keys, seed
 ):
     winners = {}
-    for limit in (100, 200, 300, 500):
+    for limit in (100, 200, 300, 400, 500):
         run_to_end(search := new_search(limit, seed, **keys))
         winners[limit] = search.winner
     longer, seen = new_search(640, seed, **keys), []
@@ -129,6 +160,15 @@ def test_a_later_gait_that_is_not_fragile_but_less_robust_does_not_win(
 
     run_to_end(search := new_search(200, algorithm="random"), score)
     assert search.winner.number < 100
+
+
+@pytest.mark.parametrize(("limit", "wins"), [(900, False), (1000, True)])
+def test_a_small_gain_is_verified_only_in_a_long_search(new_search, early_checkpoints, limit, wins):
+    def score(rows):
+        return np.where(rows["candidate"] < 800, 1.0, 1.02)
+
+    run_to_end(search := new_search(limit, algorithm="random", ladder=False), score)
+    assert (search.winner.number >= 800) == wins
 
 
 def test_a_limit_lowered_at_any_moment_gives_the_rows_of_that_limit(new_search, early_checkpoints):
@@ -176,6 +216,18 @@ def test_an_island_may_use_another_algorithm_at_a_finer_stage(new_search, monkey
     assert search.islands[0].batches == 5
 
 
+def test_only_a_default_search_with_a_budget_past_its_first_island_will_grow(new_search):
+    assert new_search(1001).will_grow
+    assert not new_search(1000).will_grow
+    assert not new_search(5000, islands=2).will_grow
+    assert not new_search(5000, algorithm="de").will_grow
+
+
+def test_a_verification_is_given_more_rounds_where_rounds_are_short():
+    lags = [policy.lag(Stage.VERIFY, 1000, screening) for screening in (4, 40, 2000)]
+    assert lags == [12, 4, 2]
+
+
 def test_checkpoints_are_round_numbers():
-    found = [policy.next_checkpoint(n) for n in (0, 999, 1000, 4000, 5000, 10_000, 199_999)]
-    assert found == [1000, 1000, 2000, 5000, 10_000, 20_000, 200_000]
+    found = [policy.next_checkpoint(n) for n in (0, 999, 1000, 4000, 9000, 10_000, 199_999)]
+    assert found == [1000, 1000, 2000, 5000, 10_000, 15_000, 200_000]
