@@ -6,7 +6,6 @@ physics and perturbations. Finished runs in either folder are reused.
 
 import argparse
 import json
-import resource
 import shlex
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import numpy as np
 
 import gaitopt
 from benchmarks.cpu.__main__ import ROBOTS, spread
+from benchmarks.cpu.trials import children_cpu_s
 from gaitopt.search.evaluation import evaluate
 from gaitopt.search.problem import Problem
 from gaitopt.search.requests import Request
@@ -46,9 +46,9 @@ def run(command: list[str], folder: Path, robot: str, seed: int, evaluations: in
     keys = {"robot": robot, "seed": seed, "search.evaluations": evaluations}
     arguments = ["run", "snake", "--workers=1", f"--out={folder}"]
     arguments += [f"--set={key}={value}" for key, value in keys.items()]
-    before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before_s = children_cpu_s()
     subprocess.run([*command, *arguments], stdout=subprocess.DEVNULL, check=True)
-    cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+    cpu_s = children_cpu_s() - before_s
     print(f"{folder} took {cpu_s:.0f} CPU seconds", flush=True)
 
 

@@ -67,9 +67,9 @@ def gaitopt_trial(folder: Path, robot: str, name: str, seed: int, search: dict) 
         with tempfile.TemporaryDirectory() as out:
             command = [sys.executable, "-m", "gaitopt", "run", "snake", "--workers=1", "--json"]
             command += [f"--out={out}", *(f"--set={key}={value}" for key, value in keys.items())]
-            before_s = _children_cpu_s()
+            before_s = children_cpu_s()
             report = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-            spent = {"cpu_s": _children_cpu_s() - before_s, "searched": report["searched"]}
+            spent = {"cpu_s": children_cpu_s() - before_s, "searched": report["searched"]}
             frames_deg = np.loadtxt(Path(out) / "gait.csv", delimiter=",", skiprows=1)[:, 1:]
         return spent | _checked(robot, frames_deg, report["best"]["speed_m_s"])
 
@@ -77,6 +77,6 @@ def gaitopt_trial(folder: Path, robot: str, name: str, seed: int, search: dict) 
     return _cached(folder / f"{robot}-gaitopt-{name}{settings}-{seed}.json", run)
 
 
-def _children_cpu_s() -> float:
+def children_cpu_s() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
