@@ -30,7 +30,7 @@ def test_it_climbs_from_its_start_for_its_generations_and_finishes():
 
 
 def test_it_goes_on_for_as_long_as_it_gains():
-    gaining, stalled = (build(until_stalled=True, generations=16) for _ in range(2))
+    gaining, stalled = (build(min_gain=0.002, generations=16) for _ in range(2))
     search(gaining, BOWL, 60 * 11)
     search(stalled, flat, 10_000)
     assert not gaining.finished
@@ -65,7 +65,7 @@ def test_it_finishes_when_its_last_request_is_declined():
     assert len(search(refinement, BOWL, 10_000).scores) == 12 * 11
 
 
-@pytest.mark.parametrize("changes", [{}, {"until_stalled": True}, {"starts": None, "samples": 1}])
+@pytest.mark.parametrize("changes", [{}, {"min_gain": 0.002}, {"starts": None, "samples": 1}])
 def test_it_finishes_with_no_score_if_everything_fails(changes):
     refinement = build(**changes)
     search(refinement, failing, 10_000)
