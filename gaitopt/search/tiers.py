@@ -38,7 +38,7 @@ CANDIDATES_PER_WIDENING = 20_000
 MAX_WIDENING = 32
 # A gait of a kind that has not been developed goes first if it is within this share of the best.
 NEW_KIND_ALLOWANCE = 0.2
-# Polishing usually adds this share, so a developed gait is ranked as if it had.
+# Polishing may add about this share, so a developed gait is ranked as if it had.
 POLISHING_GAIN = 0.04
 # A gait that gained nothing from being polished again makes way for any within this share.
 STALLED_LOSS = 0.02
