@@ -36,7 +36,7 @@ from gaitopt.storage.metadata import EXPERIMENT_FILE
 CLIENT_JOB_MS = 1.7
 # From the client to a worker, or back.
 LATENCY_S = 0.001
-# A default search has one island up to the first of these counts, and four up to the second.
+# A default search has one island up to the first of these counts, and three up to the second.
 PHASE_ENDS = (1000, 20_000)
 
 Costs = dict[tuple[str, str | None], list[float]]

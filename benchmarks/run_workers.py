@@ -68,9 +68,15 @@ def two(evaluations: int) -> bool:
     speed_ups = []
     for algorithm in ("auto", "de"):
         keys: dict[str, object] = {"search.algorithm": algorithm, "search.evaluations": evaluations}
-        one_s, two_s = (s / share for s, share, _ in (after_start_up(n, keys) for n in (1, 2)))
+        trials = [after_start_up(workers, keys) for workers in (1, 2)]
+        one_s, two_s = (wall_s / share for wall_s, share, _ in trials)
+        # Two virtual cores may share a real one, and then the same episodes take longer.
+        alone_s, together_s = (busy_s / share for _, share, busy_s in trials)
         speed_ups.append(one_s / two_s)
-        print(f"{algorithm}: {one_s:.1f} s / {two_s:.1f} s = {speed_ups[-1]:.2f} (target 1.8)")
+        print(
+            f"{algorithm}: {one_s:.1f} s / {two_s:.1f} s = {speed_ups[-1]:.2f} (target 1.8), with "
+            f"{together_s / two_s:.2f} workers busy and episodes {together_s / alone_s:.2f} as long"
+        )
     return min(speed_ups) >= MIN_SPEED_UP
 
 

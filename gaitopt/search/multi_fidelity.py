@@ -318,7 +318,8 @@ class MultiFidelitySearch:
 
     def _lag(self, stage: Stage) -> int:
         screening = sum(len(request.numbers) for request in self._screening.values())
-        return policy.lag(stage, self.searched, screening)
+        # What is screened while a gait is tried for the target may be wasted.
+        return policy.lag(stage, self.searched, screening if self._settings.target is None else 0)
 
     def _open_checkpoint(self) -> None:
         awaited = {island.number for island in self.islands} | self._ending

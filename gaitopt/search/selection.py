@@ -72,6 +72,7 @@ class CandidateSelector:
         self._to_confirm, self._to_verify, self._infeasible = TopK(), TopK(), TopK()
         self._confirmed: dict[int, Candidate] = {}
         self._was_verified: set[bytes] = set()
+        self._was_tried: set[bytes] = set()
         self._losses: deque[float] = deque(maxlen=RECENT_LOSSES)
         self._min_robust_score = self._min_nominal_score = -math.inf
 
@@ -216,8 +217,7 @@ class CandidateSelector:
                 yield from self._confirm_perturbed(candidate)
                 candidate.priority = self._selection_score(candidate.scores)
                 if self._meets_target(candidate.scores):
-                    yield from self._verify(candidate)
-                    self._to_verify.remove(candidate)
+                    yield from self._try_for_target(candidate)
             self._to_verify.push([candidate])
 
     def _confirm_perturbed(self, candidate: Candidate) -> Steps[None]:
@@ -234,21 +234,58 @@ class CandidateSelector:
         if (score := self._selection_score(scores)) > self.best_selection_score:
             self.best_selection_score, self.leader = score, candidate
 
+    def _try_for_target(self, candidate: Candidate) -> Steps[None]:
+        """Verify a confirmed candidate, and give up as soon as it misses the target.
+
+        One that is given up on can still be a finalist.
+        """
+        experiment = self._problem.experiment
+        if experiment.search.islands is None or experiment.objectives:
+            yield from self._verify(candidate)
+            self._to_verify.remove(candidate)
+            return
+        # The first mean of CMA-ES is the gait that it starts from, but for rounding.
+        if (key := candidate.genes.round(9).tobytes()) in self._was_tried:
+            return
+        self._was_tried.add(key)
+        trial = candidate.copy()
+        rows = {NOMINAL: (yield from self._verify_nominal(trial))}
+        # Those that the confirm stage has not tried are the likeliest to fail.
+        tried = [name for name in candidate.scores if name != NOMINAL]
+        names = [name for name in self._perturbations if name not in tried] + tried
+        while names and not trial.violation and self._meets_target(trial.scores):
+            group, names = names[:PERTURBATIONS_PER_REQUEST], names[PERTURBATIONS_PER_REQUEST:]
+            results = yield from self._perturb(trial, Stage.VERIFY, group)
+            rows.update(zip(group, results, strict=True))
+        if names and not trial.violation:
+            candidate.priority = min(candidate.priority, self._selection_score(trial.scores))
+            return
+        order = [name for name in (NOMINAL, *self._perturbations) if name in rows]
+        trial.scores = {name: trial.scores[name] for name in order}
+        trial.rows = np.array([rows[name] for name in order])
+        self._was_verified.add(trial.genes.tobytes())
+        self._to_verify.remove(trial)
+        self._judge(trial)
+
+    def _verify_nominal(self, candidate: Candidate) -> Steps[np.ndarray]:
+        """Replace a candidate's scores with its verified nominal one, and return its rows."""
+        nominal, rows = yield _request([candidate], Stage.VERIFY, [NOMINAL])
+        candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(nominal[0, 0])}
+        candidate.violation = float(candidate_violations(rows, self._problem.limits)[0])
+        return np.asarray(rows[0, 0])
+
     def _verify(self, candidate: Candidate) -> Steps[None]:
         """Verify a candidate unperturbed and, if it could still win, under every perturbation."""
         self._was_verified.add(candidate.genes.tobytes())
-        nominal, nominal_rows = yield _request([candidate], Stage.VERIFY, [NOMINAL])
-        scores = {NOMINAL: float(nominal[0, 0])}
-        candidate.stage, candidate.scores = Stage.VERIFY, scores
-        candidate.violation = float(candidate_violations(nominal_rows, self._problem.limits)[0])
+        nominal_rows = (yield from self._verify_nominal(candidate))[None]
         if candidate.violation:
-            candidate.rows = nominal_rows[0]
+            candidate.rows = nominal_rows
             self._judge(candidate)
             return
-        if not (self._could_win(scores[NOMINAL]) or self._meets_target(scores)):
+        if not (self._could_win(candidate.scores[NOMINAL]) or self._meets_target(candidate.scores)):
             return
         perturbed_rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)
-        candidate.rows = np.concatenate([nominal_rows[0], perturbed_rows])
+        candidate.rows = np.concatenate([nominal_rows, perturbed_rows])
         self._judge(candidate)
 
     def _judge(self, candidate: Candidate) -> None:

@@ -208,6 +208,29 @@ def test_one_reason_stops_every_island(new_search, keys, reason):
     assert search.winner.scores["nominal"] >= 2.5
 
 
+def test_a_try_for_the_target_ends_at_the_first_perturbations_that_fail(new_search):
+    def score(rows):
+        is_fragile = (rows["candidate"] < 40) & (rows["variation"] == "soft")
+        return np.where(is_fragile, 1.0, 2.0 + (rows["candidate"] >= 40))
+
+    search = new_search(200, algorithm="de", population=40, target=1.5)
+    rows = run_to_end(search, score)
+    verified = rows[rows["fidelity"] == "verify"]
+    failed = verified[verified["candidate"] < 40]
+    assert failed["variation"].tolist() == ["nominal", "soft", "loose", "cushioned"] * 2
+    assert (search.stopped_by, search.winner.number) == ("target", 40)
+    names = ["nominal", *search.problem.experiment.perturbations]
+    assert list(search.winner.scores) == search.winner.rows["variation"][:, 0].tolist() == names
+
+
+def test_a_gait_that_missed_the_target_can_still_win(new_search):
+    def score(rows):
+        return np.where(rows["fidelity"] == "verify", 1.0, 2.0) + 0.1 * (rows["candidate"] == 7)
+
+    run_to_end(search := new_search(40, algorithm="de", population=40, target=1.5), score)
+    assert (search.stopped_by, search.winner.number) == ("evaluations", 7)
+
+
 def test_an_island_may_use_another_algorithm_at_a_finer_stage(new_search, monkeypatch):
     plan = IslandPlan(np.empty((0, 0)), {"population": 6}, "cma", Stage.CONFIRM)
     monkeypatch.setattr(policy.Policy, "first", lambda self, starts: [plan])
