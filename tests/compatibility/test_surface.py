@@ -10,8 +10,18 @@ import pytest
 import gaitopt
 from tests.compatibility import surface
 
-RELEASE = tomllib.loads(Path(__file__).with_name("surface-0.1.0.toml").read_text(encoding="utf-8"))
+SNAPSHOTS = sorted(Path(__file__).parent.glob("surface-*.toml"))
+RELEASES = [tomllib.loads(path.read_text(encoding="utf-8")) for path in SNAPSHOTS]
 REQUIRED = " [required]"
+
+
+def released_names(table):
+    return sorted({name for release in RELEASES for name in release[table]})
+
+
+def released_entries(table, name):
+    """What each release that had `name` promised of it."""
+    return [release[table][name] for release in RELEASES if name in release[table]]
 
 
 def broken_options(released, page):
@@ -61,43 +71,48 @@ def broken_parameters(released, current):
     return broken
 
 
-@pytest.mark.parametrize("command", RELEASE["commands"])
+@pytest.mark.parametrize("command", released_names("commands"))
 def test_a_command_keeps_its_arguments_and_options(cli, command):
-    released, page = RELEASE["commands"][command], cli(command, "--help").stdout
-    assert broken_options(released["options"], page) == []
+    page = cli(command, "--help").stdout
     fewest, most = argument_counts(surface.arguments(page))
-    released_fewest, released_most = argument_counts(released["arguments"])
-    assert fewest <= released_fewest and most >= released_most
+    for released in released_entries("commands", command):
+        assert broken_options(released["options"], page) == []
+        released_fewest, released_most = argument_counts(released["arguments"])
+        assert fewest <= released_fewest and most >= released_most
 
 
 @pytest.mark.parametrize(
     ("module", "key"), [("gaitopt", "program_options"), (surface.NODE, "node_options")]
 )
 def test_a_module_that_job_scripts_start_keeps_its_path_and_options(module, key):
-    assert broken_options(RELEASE[key], surface.python("-m", module, "--help")) == []
+    page = surface.python("-m", module, "--help")
+    for release in RELEASES:
+        assert broken_options(release[key], page) == []
 
 
 def test_the_public_names_remain():
-    assert set(RELEASE["names"]) <= set(gaitopt.__all__)
+    assert set(released_names("names")) <= set(gaitopt.__all__)
     assert issubclass(gaitopt.InputError, gaitopt.GaitoptError)
     assert issubclass(gaitopt.Reflex, gaitopt.Controller)
 
 
-def test_every_released_call_still_fits():
+@pytest.mark.parametrize("release", RELEASES, ids=[path.stem for path in SNAPSHOTS])
+def test_every_released_call_still_fits(release):
     current = surface.public_callables()
     broken = {
         name: broken_parameters(parse_signature(text), inspect.signature(current[name]))
-        for name, text in RELEASE["signatures"].items()
+        for name, text in release["signatures"].items()
     }
     assert {name: parameters for name, parameters in broken.items() if parameters} == {}
 
 
-@pytest.mark.parametrize("probe", RELEASE["outputs"])
+@pytest.mark.parametrize("probe", released_names("outputs"))
 def test_outputs_keep_their_keys_and_columns(cli, probe):
     current = surface.keys_by_place(surface.PROBES[probe](cli))
     missing = [
         f"{place} > {key}"
-        for group in RELEASE["outputs"][probe]
+        for groups in released_entries("outputs", probe)
+        for group in groups
         for place in group["places"]
         for key in group["keys"]
         if key not in current.get(place, ())
