@@ -57,6 +57,9 @@ class UnscoredEpisodes:
     def report(self, has_winner: bool) -> None:
         """At the end, give the count: as a warning, or as the error of a run with no winner."""
         table = self._folder.read(["status", "duration_s"])
+        # Few runs have a failed episode, and `to_numpy` imports pandas.
+        if not any(FAILED in statuses.to_pylist() for statuses in table["status"].chunks):
+            return
         count = is_unscored(table["status"].to_numpy(), table["duration_s"].to_numpy()).sum()
         if not count:
             return

@@ -49,7 +49,7 @@ def write_shard(path: Path, rows: np.ndarray, cpu_s: np.ndarray, genes: Sequence
     left_out = {"genes", *(name for name in OBJECTIVE_FIELDS if np.isnan(rows[name]).all())}
     columns = {name: rows[name] for name in rows.dtype.names or () if name not in left_out}
     columns |= dict(zip(genes, rows["genes"].T, strict=True))
-    table = pa.table({name: np.ascontiguousarray(values) for name, values in columns.items()})
+    table = pa.table({name: _arrow_array(values) for name, values in columns.items()})
     texts = [name for name, values in columns.items() if values.dtype.kind == "U"]
     packed = base64.b64encode(zlib.compress(cpu_s.astype("<f4").tobytes()))
     content = pa.BufferOutputStream()
@@ -59,6 +59,20 @@ def write_shard(path: Path, rows: np.ndarray, cpu_s: np.ndarray, genes: Sequence
         writer.write_table(table)
         writer.add_key_value_metadata({CPU_COLUMN: packed})
     write_atomic(path, content.getvalue().to_pybytes())
+
+
+def _arrow_array(values: np.ndarray) -> pa.Array:
+    """`pa.array` imports pandas, which would be a tenth of a short run's CPU time."""
+    values = np.ascontiguousarray(values)
+    if values.dtype.kind != "U":
+        kind = pa.from_numpy_dtype(values.dtype)
+        return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+    codes = values.view(np.uint32).reshape(len(values), values.itemsize // 4)
+    if codes.max(initial=0) > 127:
+        return pa.array(values)
+    offsets = np.append(0, np.count_nonzero(codes, axis=1).cumsum()).astype(np.int32)
+    text = codes[codes != 0].astype(np.uint8)
+    return pa.StringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(text))
 
 
 @contextmanager
@@ -96,12 +110,12 @@ def read_columns(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         table = file.read([name for name in names if name != CPU_COLUMN], use_threads=False)
         # An extended run of format 1 has shards of both formats.
         for name in set(FORMAT_2_FIELDS) & set(names) - set(table.column_names):
-            table = table.append_column(name, pa.array(blank_rows(len(table), 0)[name].copy()))
+            table = table.append_column(name, _arrow_array(blank_rows(len(table), 0)[name]))
         if CPU_COLUMN in names:
             packed = base64.b64decode(file.metadata.metadata[CPU_COLUMN.encode()])
             unpacked = zlib.decompressobj().decompress(packed, 4 * SHARD_ROWS)
             cpu_s = np.frombuffer(unpacked, "<f4").astype(float)
-            table = table.append_column(CPU_COLUMN, pa.array(cpu_s))
+            table = table.append_column(CPU_COLUMN, _arrow_array(cpu_s))
         return table.select(names).replace_schema_metadata()
 
 
@@ -121,6 +135,8 @@ def read_rows(run: Path, number: int, genes: Sequence[str]) -> tuple[np.ndarray,
     if missing := needed - set(table.column_names):
         raise DamagedShard(path, f"it has no column {min(missing)!r}")
     rows = blank_rows(len(table), len(genes))
+    if not len(rows):  # As in every new run, which then need not import pandas for `to_numpy`.
+        return rows, np.zeros(0)
     try:
         for name in set(rows.dtype.names or ()) & set(table.column_names) - set(genes):
             rows[name] = _as_array(table[name], rows.dtype[name])

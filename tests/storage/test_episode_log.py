@@ -80,3 +80,13 @@ def test_the_reader_gives_the_columns_asked_for_and_the_cpu_time(stored_run):
     assert table["cpu_s"].to_numpy().sum() > 0
     with pytest.raises(InputError, match="Did you mean 'speed_m_s'"):
         folder.read(["speed_ms"])
+
+
+@pytest.mark.parametrize("texts", [["", "trot", "ninechars", ""], ["paß", "", "trot", "跑"]])
+def test_text_of_any_length_is_read_as_it_was_written(log, tmp_path, texts):
+    written = numbered(0, len(texts))
+    written["footfalls"] = texts
+    log.put(written, 0.1)
+    log.save()
+    assert parquet.read_columns(parquet.shard_path(tmp_path, 0))["footfalls"].to_pylist() == texts
+    assert parquet.read_rows(tmp_path, 0, GENES)[0].tobytes() == written.tobytes()
