@@ -1,6 +1,6 @@
 """The `[gait]` table as a search space, which maps candidates (rows of genes) to gaits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,9 +25,6 @@ MAX_GENES = 2000
 RETIMED_CONTROLLERS = {"sine", "h1", "h2", "swing-stance", "keyframes", "spline", "legs"}
 # Keeps rounding from taking a gait that is at the servos' limit over it.
 PERIOD_MARGIN = 1.002
-
-Stored = Callable[[int], np.ndarray | None]
-"""Given a count, returns that many candidates as a run stored them, or None if it has not."""
 
 GaitSettings = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -161,16 +158,21 @@ class GaitSpace:
         amplitude, offset = values["amplitude"], values.get("offset", 0.0)
         return low - (offset - amplitude), offset + amplitude - high
 
-    def within_limits(self, candidates: np.ndarray, stored: Stored | None = None) -> np.ndarray:
-        """Return a copy of the candidates that the joints can reach and the servos can follow.
+    def within_limits(self, candidates: np.ndarray) -> np.ndarray:
+        """Return a copy of the candidates that the joints can reach and the servos can follow."""
+        candidates = self.within_reach(candidates)
+        if self.is_retimed:
+            candidates[:, 0] = self._periods_s(
+                candidates, self._frames_deg(self.values(candidates))
+            )
+        return candidates
 
-        If `stored` gives these candidates with periods no shorter, those periods are taken. A
-        replay then need not compute each gait again, which for legs is most of its time.
-        """
+    def within_reach(self, candidates: np.ndarray) -> np.ndarray:
+        """The cheap half of `within_limits`, which leaves the periods to `retimed_gaits`."""
         lower, upper = self._safe_box
         if ((lower <= candidates) & (candidates <= upper)).all():
-            return self._slowed(candidates.copy(), stored)
-        return self._slowed(self._within_joint_limits(candidates), stored)
+            return candidates.copy()
+        return self._within_joint_limits(candidates)
 
     @cached_property
     def _safe_box(self) -> tuple[np.ndarray, np.ndarray]:
@@ -184,27 +186,25 @@ class GaitSpace:
         )
         return self.lower, (self.upper if fits else self.lower - 1)
 
-    def _slowed(self, candidates: np.ndarray, stored: Stored | None) -> np.ndarray:
-        """Lengthen each searched period, within its range, until no joint turns too fast."""
-        if self.period.is_fixed:
-            return candidates
+    @cached_property
+    def _speeds_deg_s(self) -> np.ndarray:
+        return np.array([joint.speed_deg_s or np.inf for joint in self.skeleton.joints])
+
+    @cached_property
+    def is_retimed(self) -> bool:
+        """Whether the first gene is a period that is lengthened to suit the servos."""
         names = {sub.controller_name.strip().lower() for sub in self.sub_controllers}
-        speeds_deg_s = np.array([joint.speed_deg_s or np.inf for joint in self.skeleton.joints])
-        is_limited = 0 < self._max_speed_demand < np.inf and np.isfinite(speeds_deg_s).any()
-        if not is_limited or not names <= RETIMED_CONTROLLERS:
-            return candidates
-        if stored and (known := stored(len(candidates))) is not None:
-            is_no_shorter = (known[:, 0] >= candidates[:, 0]).all()
-            if is_no_shorter and np.array_equal(known[:, 1:], candidates[:, 1:]):
-                return known.copy()
-        frames = self._frames_deg(self.values(candidates))
+        is_limited = 0 < self._max_speed_demand < np.inf and np.isfinite(self._speeds_deg_s).any()
+        return bool(is_limited and not self.period.is_fixed and names <= RETIMED_CONTROLLERS)
+
+    def _periods_s(self, candidates: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """Each candidate's period, lengthened within its range until no joint turns too fast."""
         rates_deg_cycle = np.abs(frames - np.roll(frames, 1, axis=1)).max(axis=1) * frames.shape[1]
-        shortest_s = (rates_deg_cycle / speeds_deg_s).max(axis=1) / self._max_speed_demand
+        shortest_s = (rates_deg_cycle / self._speeds_deg_s).max(axis=1) / self._max_speed_demand
         shortest_s *= PERIOD_MARGIN
         if step := self.period.step:
             shortest_s = self.period.low + np.ceil((shortest_s - self.period.low) / step) * step
-        candidates[:, 0] = np.maximum(candidates[:, 0], np.minimum(shortest_s, self.period.high))
-        return candidates
+        return np.asarray(np.maximum(candidates[:, 0], np.minimum(shortest_s, self.period.high)))
 
     def _within_joint_limits(self, candidates: np.ndarray) -> np.ndarray:
         """Return a copy of the candidates with offset ± amplitude inside the joint limits.
@@ -268,10 +268,23 @@ class GaitSpace:
     def gaits(self, candidates: np.ndarray) -> list[Gait | None]:
         """Tabulate each candidate as a gait, or as None if a controller finds no periodic one."""
         all_values = self.values(candidates)
+        return self._tabulated(all_values, self._frames_deg(all_values))
+
+    def retimed_gaits(self, candidates: np.ndarray) -> tuple[np.ndarray, list[Gait | None]]:
+        """Return a copy of the candidates with periods that suit the servos, and their `gaits`."""
+        candidates, all_values = candidates.copy(), self.values(candidates)
         frames = self._frames_deg(all_values)
+        if self.is_retimed:
+            candidates[:, 0] = self._periods_s(candidates, frames)
+            all_values = self.values(candidates)
+        return candidates, self._tabulated(all_values, frames)
+
+    def _tabulated(
+        self, all_values: list[dict[str, np.ndarray]], frames: np.ndarray
+    ) -> list[Gait | None]:
         periodic = np.isfinite(frames).all(axis=(1, 2))
         names, closed_loop = self.skeleton.names, self.closed_loop
-        gaits: list[Gait | None] = [None] * len(candidates)
+        gaits: list[Gait | None] = [None] * len(frames)
         for row in np.flatnonzero(periodic).tolist():
             table = GaitTable(names, all_values[0]["period"][row, 0].item(), frames[row].copy())
             parameters = [self._fixed_table(n, values, row) for n, values in enumerate(all_values)]

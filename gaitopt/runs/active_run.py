@@ -138,7 +138,6 @@ class ActiveRun:
 
     def finish(self) -> None:
         """Write the winning gait and mark the run as finished. Raise if there is no winner."""
-        self.search.stored = None  # A cycle would keep each run of a study in memory.
         self.save()
         self._unscored.report(has_winner=self.search.winner is not None)
         if self.search.winner is None:
@@ -218,16 +217,6 @@ class ActiveRun:
         self.search = MultiFidelitySearch(
             self._problem, self.schedule.limit, starts, self._next_index, searched
         )
-        if self._is_catching_up:
-            self.search.stored = self._stored_genes
-
-    def _stored_genes(self, count: int) -> np.ndarray | None:
-        """The genes of the next `count` rows that the search will ask for, if the log has them."""
-        start = self.search.sequence.next_index
-        if start + count > self._log.end:
-            return None
-        rows, known = self._log.fetch(start, start + count)
-        return rows["genes"] if known.all() else None
 
     def _due(self) -> Batch | None:
         """The batch to tell next. If the search has ended at a recorded limit, pass that limit."""
@@ -262,6 +251,7 @@ class ActiveRun:
         if batch.start >= self._log.end:
             return [self.search.rows(batch)]
         stored, known = self._log.fetch(batch.start, batch.stop)
+        stored = self.search.before_retiming(batch, stored)
         if known.all() and batch.request.is_asked_by(stored):
             return []
         asked = self.search.rows(batch)

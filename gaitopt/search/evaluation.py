@@ -22,6 +22,8 @@ def evaluate(problem: Problem, rows: np.ndarray) -> np.ndarray:
     """A copy of `rows` with each episode's status, score and metrics filled in.
 
     A row's result depends on that row alone, however the rows are shared among workers.
+    A new candidate's period is lengthened here to suit the servos. That takes the gait's angles,
+    and a driver that computed them for legs could feed only ten workers.
     """
     rows = rows.copy()
     batch_size = min(EPISODES_PER_BATCH, MAX_EPISODE_ANGLES // problem.episode_angles)
@@ -39,7 +41,11 @@ def _evaluate_batch(problem: Problem, rows: np.ndarray) -> np.ndarray:
     """Evaluate rows of one stage, ground and variation, stepping them together."""
     stage, ground, variation = rows[["fidelity", "ground", "variation"]][0].item()
     fidelity = problem.fidelity(stage, variation)
-    gaits = {row: gait for row, gait in enumerate(problem.space.gaits(rows["genes"])) if gait}
+    if stage == problem.search_stage:
+        rows["genes"], tabulated = problem.space.retimed_gaits(rows["genes"])
+    else:
+        tabulated = problem.space.gaits(rows["genes"])
+    gaits = {row: gait for row, gait in enumerate(tabulated) if gait}
     rows["status"] = UNSETTLED
     if not gaits:
         return rows

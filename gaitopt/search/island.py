@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.gaits.space import Stored
 from gaitopt.optimizers.auto import Auto
 from gaitopt.optimizers.base import MultiFidelityOptimizer, Optimizer
 from gaitopt.optimizers.refinement import Schedule
@@ -102,11 +101,11 @@ class Island:
         """Whether the optimiser has been told every candidate that it asked for."""
         return not len(self._unsearched)
 
-    def next_request(self, first_number: int, most: int, stored: Stored | None = None) -> Request:
+    def next_request(self, first_number: int, most: int) -> Request:
         """Up to `most` of the optimiser's candidates, numbered from `first_number`."""
         problem = self._problem
         if self.is_between_batches:
-            self._unsearched = problem.space.within_limits(self.optimizer.ask(), stored)
+            self._unsearched = problem.space.within_reach(self.optimizer.ask())
         genes, self._unsearched = self._unsearched[:most], self._unsearched[most:]
         offset = first_number - self._asked
         if offset != self._offsets[-1] and isinstance(self.optimizer, MultiFidelityOptimizer):

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.gaits.space import Stored
 from gaitopt.optimizers.base import equal_but_for_rounding
 from gaitopt.search import policy
 from gaitopt.search.candidates import Candidate
@@ -86,8 +85,6 @@ class MultiFidelitySearch:
         """Candidates that have been asked for."""
         self.stopped_by: str | None = None
         """`evaluations`, `target`, `stagnation` or `algorithm`, once no more are asked for."""
-        self.stored: Stored | None = None
-        """In a replay, gives the genes of the rows from `sequence.next_index` on."""
         self._settings, self._grounds = problem.experiment.search, len(problem.experiment.ground)
         self.sequence = RequestSequence(first_index, self._grounds, self._lag)
         self._island_type, selector_type = _types_for(problem)
@@ -178,6 +175,20 @@ class MultiFidelitySearch:
         """A blank row for each episode of a batch."""
         return batch.request.rows(batch.start, self._grounds)
 
+    def before_retiming(self, batch: Batch, stored: np.ndarray) -> np.ndarray:
+        """A batch's stored rows, with the periods asked for in place of lengthened ones."""
+        if not self._is_retimed(batch):
+            return stored
+        asked, genes = self.rows(batch)["genes"], stored["genes"].copy()
+        genes[:, 0] = np.minimum(genes[:, 0], asked[:, 0])
+        agree = equal_but_for_rounding(self.problem.bounds, genes, asked)
+        stored = stored.copy()
+        stored["genes"][agree] = genes[agree]
+        return stored
+
+    def _is_retimed(self, batch: Batch) -> bool:
+        return self.problem.space.is_retimed and batch.request.stage == self.problem.search_stage
+
     def adopt(self, batch: Batch, stored: np.ndarray) -> bool:
         """Give a waiting batch the genes of `stored`, which are some of its rows.
 
@@ -201,6 +212,9 @@ class MultiFidelitySearch:
         if batch is None or len(rows) != batch.stop - batch.start:
             raise GaitoptError("tell() needs the rows that ask() gave, evaluated.")
         rows = batch.request.by_candidate(rows)
+        if self._is_retimed(batch):
+            # An episode that crashed its worker still has the period that was asked for.
+            batch.request.genes[:, 0] = rows["genes"][..., 0].max(axis=(1, 2))
         scores = self.problem.combine(np.where(rows["status"] == OK, rows["score"], -np.inf))
         self.sequence.tell(scores, rows)
         self._run_tasks()
@@ -237,7 +251,7 @@ class MultiFidelitySearch:
             if own := self._reflex_off.next_request(self.searched, int(most), island.genes):
                 yield from self._screen_reflex_off(own)
                 continue
-            request = island.next_request(self.searched, int(most), self.stored)
+            request = island.next_request(self.searched, int(most))
             self._screening[island] = request
             self.searched += len(request.numbers)
             scores, rows = yield from island.confirming.beside(request)

@@ -13,6 +13,11 @@ from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.runs.active_run import ActiveRun
 from gaitopt.runs.driver import resume, run
 from gaitopt.runs.model_cache import ModelCache
+from gaitopt.runs.plan import load_experiment
+from gaitopt.runs.workers import worker
+from gaitopt.search.evaluation import evaluate
+from gaitopt.search.multi_fidelity import MultiFidelitySearch
+from gaitopt.search.problem import Problem
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import open_folder
 from tests.runs.tiny import assert_same_run, rows
@@ -174,26 +179,70 @@ def test_a_new_run_starts_from_the_best_gaits_of_another(user, finished):
     assert imitated["score"][0] == pytest.approx(new["score"][0], rel=0.05)
 
 
-def test_a_replay_takes_lengthened_periods_from_the_log(user, monkeypatch):
-    keys = {"gait.period": [0.1, 3], "constraints.speed_demand.max": 1, "search.evaluations": 30}
-    tried = run(user.experiment, "run", 1, overrides=keys)
+RETIMED = {"gait.period": [0.1, 3], "constraints.speed_demand.max": 0.3, "search.evaluations": 30}
+
+
+def count_tabulated(monkeypatch):
+    """The number of candidates in each call that computes gaits' angles from now on."""
     computed, frames_deg = [], GaitSpace._frames_deg
 
     def counted(space, values):
         computed.append(len(values[0]["period"]))
         return frames_deg(space, values)
 
-    replay = ActiveRun(tried, ModelCache())
     monkeypatch.setattr(GaitSpace, "_frames_deg", counted)
+    return computed
+
+
+def test_a_replay_takes_lengthened_periods_from_the_log(user, monkeypatch):
+    tried = run(user.experiment, "run", 1, overrides=RETIMED)
+    replay = ActiveRun(tried, ModelCache())
+    computed = count_tabulated(monkeypatch)
     while replay.advance() is not None:
         pass
     assert (computed, replay.record.restarts) == ([], [])
     assert replay.search.winner.number == tried.record.best.candidate
+    stored = rows("run").iloc[tried.record.best.index]
+    assert replay.search.winner.genes[0] == stored["period"]
 
-    space = replay.search.problem.space
-    asked = np.array([space.upper, space.upper])
-    asked[:, 0] = 0.1
-    slowed = space.within_limits(asked)
-    assert (slowed[:, 0] > 0.1).all()
-    for other in (None, slowed / 2, slowed * ([0] + [1] * (len(space.genes) - 1))):
-        assert np.array_equal(space.within_limits(asked, lambda _, other=other: other), slowed)
+
+def test_workers_lengthen_periods_as_the_driver_would(user, monkeypatch):
+    problem = Problem(load_experiment(user.experiment, RETIMED))
+    search = MultiFidelitySearch(problem, 30)
+    computed = count_tabulated(monkeypatch)
+    asked = search.ask()
+    assert computed == []
+    periods_s = evaluate(problem, asked)["genes"][:, 0]
+    assert computed == [len(asked)]
+    assert (periods_s > asked["genes"][:, 0]).any()
+    assert np.array_equal(periods_s, problem.space.within_limits(asked["genes"])[:, 0])
+
+
+@pytest.mark.parametrize("keys", [{}, {"search.random_robots": 2}, {"search.ladder": False}])
+def test_lengthened_periods_resume_from_any_row(user, small_shards, monkeypatch, keys):
+    unbroken = run(user.experiment, "unbroken", 1, overrides=RETIMED | keys).path
+    assert (rows(unbroken).groupby("candidate")["period"].nunique() == 1).all()
+    press_ctrl_c_after(monkeypatch, 7)
+    with pytest.raises(KeyboardInterrupt):
+        run(user.experiment, "run", 1, overrides=RETIMED | keys)
+    while open_folder("run").record.state == "interrupted":
+        with suppress(KeyboardInterrupt):
+            resume("run", 1)
+    assert open_folder("run").record.restarts == []
+    assert_same_run(user.folder / "run", unbroken)
+
+
+def test_an_episode_that_crashed_with_its_period_as_asked_is_replayed(user, monkeypatch):
+    def crashing(problem, asked):
+        done = evaluate(problem, asked)
+        lost = (asked["variation"] == "nominal") & (asked["candidate"] % 2 == 1)
+        done[lost] = asked[lost]
+        return done
+
+    monkeypatch.setattr(worker, "evaluate", crashing)
+    tried = run(user.experiment, "run", 1, overrides=RETIMED | {"search.random_robots": 2})
+    assert (rows("run").groupby("candidate")["period"].nunique() == 2).any()
+    replay = ActiveRun(tried, ModelCache())
+    while replay.advance() is not None:
+        pass
+    assert replay.record.restarts == []
