@@ -123,7 +123,7 @@ class FrontSelector(CandidateSelector):
         """nominal - selection score, and at most the whole gain. 0 if it has not been tried."""
         if not scores or not math.isfinite(nominal := scores[NOMINAL]):
             return 0.0
-        return min(nominal - self._selection_score(scores), abs(nominal - self._still))
+        return min(nominal - self._ranking.selection_score(scores), abs(nominal - self._still))
 
     def _perturb_likely(self, count: int) -> Steps[None]:
         """Try the likely finalists under the confirm stage's perturbations."""
@@ -164,7 +164,7 @@ class FrontSelector(CandidateSelector):
         # A single candidate may be part of a `together` already, and those do not nest.
         yield from parts[0] if len(parts) == 1 else together(parts)
         self.front = self._front_of([*self.front, *joining])
-        self.winner = max(self.front, key=self._rank, default=None)
+        self.winner = max(self.front, key=self._ranking.rank, default=None)
 
     def _add_perturbations(self, candidate: Candidate) -> Steps[None]:
         rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)

@@ -9,18 +9,17 @@ import numpy as np
 
 from gaitopt.search.candidates import Candidate, TopK
 from gaitopt.search.problem import Problem
+from gaitopt.search.ranking import Ranking
 from gaitopt.search.requests import Request, Steps, together
 from gaitopt.search.steering import candidate_violations
 from gaitopt.simulation.conditions import BASIC_PERTURBATIONS, NOMINAL
 from gaitopt.simulation.constraints import MAX_PERTURBED_VIOLATION
 from gaitopt.simulation.stage import Stage
-from gaitopt.simulation.verification import failed_score, is_fragile, robust_score
+from gaitopt.simulation.verification import failed_score, robust_score
 
 # Nearly every gait loses this share of its score to the perturbations.
 MIN_PERTURBED_LOSS = 0.03
 RECENT_LOSSES = 8
-# A fragile gait wins only where the robust ones are slower by more than this share.
-FRAGILITY_PENALTY = 0.35
 PERTURBATIONS_PER_REQUEST = 3
 # While there is no winner, this many infeasible finalists do not count against `finalists`.
 SPARE_FINALISTS = 12
@@ -44,18 +43,14 @@ class Nomination(NamedTuple):
 class CandidateSelector:
     """Promotes searched candidates through confirmation and verification, and keeps the winner.
 
-    Candidates are compared by
-
-        selection score = robust score - (FRAGILITY_PENALTY * |nominal - still| if fragile, else 0)
-
-    where `still` is the score of a robot at rest. Only a candidate that is feasible in its nominal
+    Candidates are compared by their `Ranking`. Only a candidate that is feasible in its nominal
     verification, on every ground, can win.
 
     The selector runs nothing. A method that needs episodes yields a `Request` for them.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._target = problem, problem.experiment.search.target
+        self._problem = problem
         self._perturbations = problem.experiment.perturbations or BASIC_PERTURBATIONS
         self.best_selection_score = -math.inf
         """The best selection score at the confirm stage."""
@@ -69,6 +64,8 @@ class CandidateSelector:
         self.min_margin = MIN_PERTURBED_LOSS
         """The share by which a candidate must lead the winner to be worth verifying."""
         self._still = problem.scorer.still_score
+        target = problem.experiment.search.target
+        self._ranking = Ranking(self._still, target, problem.has_even_ground)
         self._to_confirm, self._to_verify, self._infeasible = TopK(), TopK(), TopK()
         self._confirmed: dict[int, Candidate] = {}
         self._was_verified: set[bytes] = set()
@@ -79,7 +76,7 @@ class CandidateSelector:
     @property
     def on_target(self) -> bool:
         """Whether a verified, robust gait has reached `search.target`."""
-        return self.winner is not None and self._meets_target(self.winner.scores)
+        return self.winner is not None and self._ranking.meets_target(self.winner.scores)
 
     def add(self, numbers: np.ndarray, genes: np.ndarray, scores: np.ndarray) -> None:
         """Queue the best of a searched batch for their next stage."""
@@ -186,7 +183,7 @@ class CandidateSelector:
         """Verify a finalist, unless the cheaper perturbations of the confirm stage rule it out."""
         if candidate.stage is Stage.CONFIRM and len(candidate.scores) == 1:
             yield from self._confirm_perturbed(candidate)
-            if not self._could_win(self._selection_score(candidate.scores)):
+            if not self._could_win(self._ranking.selection_score(candidate.scores)):
                 return
         yield from self._verify(candidate)
 
@@ -211,12 +208,12 @@ class CandidateSelector:
                 self._infeasible.push([candidate])
                 continue
             likely_loss = min(self._losses, default=MIN_PERTURBED_LOSS)
-            candidate.priority = self._lowered(nominal, likely_loss)
+            candidate.priority = self._ranking.lowered(nominal, likely_loss)
             could_lead = candidate.priority > self.best_selection_score
-            if (could_lead or self._meets_target(candidate.scores)) and not self.on_target:
+            if (could_lead or self._ranking.meets_target(candidate.scores)) and not self.on_target:
                 yield from self._confirm_perturbed(candidate)
-                candidate.priority = self._selection_score(candidate.scores)
-                if self._meets_target(candidate.scores):
+                candidate.priority = self._ranking.selection_score(candidate.scores)
+                if self._ranking.meets_target(candidate.scores):
                     yield from self._try_for_target(candidate)
             self._to_verify.push([candidate])
 
@@ -225,13 +222,13 @@ class CandidateSelector:
         scores, order = candidate.scores, self._problem.confirm_perturbations
         perturbations = [name for name in order if name in self._perturbations]
         for start in range(0, len(perturbations), PERTURBATIONS_PER_REQUEST):
-            if self._is_robust(scores):
+            if self._ranking.is_robust(scores):
                 names = perturbations[start : start + PERTURBATIONS_PER_REQUEST]
                 yield from self._perturb(candidate, Stage.CONFIRM, names)
         nominal = scores[NOMINAL]
-        if nominal != self._still and self._is_robust(scores):
+        if nominal != self._still and self._ranking.is_robust(scores):
             self._losses.append((nominal - robust_score(scores)) / abs(nominal - self._still))
-        if (score := self._selection_score(scores)) > self.best_selection_score:
+        if (score := self._ranking.selection_score(scores)) > self.best_selection_score:
             self.best_selection_score, self.leader = score, candidate
 
     def _try_for_target(self, candidate: Candidate) -> Steps[None]:
@@ -253,12 +250,14 @@ class CandidateSelector:
         # Those that the confirm stage has not tried are the likeliest to fail.
         tried = [name for name in candidate.scores if name != NOMINAL]
         names = [name for name in self._perturbations if name not in tried] + tried
-        while names and not trial.violation and self._meets_target(trial.scores):
+        while names and not trial.violation and self._ranking.meets_target(trial.scores):
             group, names = names[:PERTURBATIONS_PER_REQUEST], names[PERTURBATIONS_PER_REQUEST:]
             results = yield from self._perturb(trial, Stage.VERIFY, group)
             rows.update(zip(group, results, strict=True))
         if names and not trial.violation:
-            candidate.priority = min(candidate.priority, self._selection_score(trial.scores))
+            candidate.priority = min(
+                candidate.priority, self._ranking.selection_score(trial.scores)
+            )
             return
         order = [name for name in (NOMINAL, *self._perturbations) if name in rows]
         trial.scores = {name: trial.scores[name] for name in order}
@@ -282,7 +281,10 @@ class CandidateSelector:
             candidate.rows = nominal_rows
             self._judge(candidate)
             return
-        if not (self._could_win(candidate.scores[NOMINAL]) or self._meets_target(candidate.scores)):
+        if not (
+            self._could_win(candidate.scores[NOMINAL])
+            or self._ranking.meets_target(candidate.scores)
+        ):
             return
         perturbed_rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)
         candidate.rows = np.concatenate([nominal_rows, perturbed_rows])
@@ -296,8 +298,10 @@ class CandidateSelector:
             self.nearest_miss = min(misses, key=lambda miss: miss.violation)
         elif scores[NOMINAL] < self._min_nominal_score:
             return
-        elif not robust_score(scores) < self._min_robust_score or self._meets_target(scores):
-            self.winner = max(self.winner or candidate, candidate, key=self._rank)
+        elif not robust_score(scores) < self._min_robust_score or self._ranking.meets_target(
+            scores
+        ):
+            self.winner = max(self.winner or candidate, candidate, key=self._ranking.rank)
 
     def _perturb(
         self, candidate: Candidate, stage: Stage, names: Sequence[str]
@@ -312,36 +316,10 @@ class CandidateSelector:
         candidate.scores.update(zip(names, scores.tolist(), strict=True))
         return np.asarray(rows)
 
-    def _lowered(self, score: float, share: float) -> float:
-        """score - share * |score - still|"""
-        gain = score - self._still
-        return self._still + gain * (1 - math.copysign(share, gain))
-
     def _could_win(self, score: float) -> bool:
         """Whether a gait with this score could beat the winner, after the smallest likely loss."""
-        to_beat = self._selection_score(self.winner.scores) if self.winner else -math.inf
-        return self._lowered(score, self.min_margin) > to_beat
-
-    def _is_robust(self, scores: dict[str, float]) -> bool:
-        """Whether no episode failed and the gait is not fragile.
-
-        Fragility is ignored among obstacles, where only luck keeps a gait from being fragile.
-        """
-        fragile = self._problem.has_even_ground and is_fragile(scores, self._still)
-        return math.isfinite(robust_score(scores)) and not fragile
-
-    def _selection_score(self, scores: dict[str, float]) -> float:
-        gain = abs(scores[NOMINAL] - self._still)
-        penalty = 0.0 if self._is_robust(scores) else FRAGILITY_PENALTY * gain
-        return robust_score(scores) - penalty
-
-    def _meets_target(self, scores: dict[str, float]) -> bool:
-        reached = self._target is not None and scores[NOMINAL] >= self._target
-        return reached and self._is_robust(scores)
-
-    def _rank(self, candidate: Candidate) -> tuple[bool, float]:
-        """Sort key for verified candidates: meeting the target counts before the score."""
-        return self._meets_target(candidate.scores), self._selection_score(candidate.scores)
+        to_beat = self._ranking.selection_score(self.winner.scores) if self.winner else -math.inf
+        return self._ranking.lowered(score, self.min_margin) > to_beat
 
 
 def _request(candidates: list[Candidate], stage: Stage, variations: Sequence[str]) -> Request:

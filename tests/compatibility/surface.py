@@ -30,7 +30,7 @@ import gaitopt
 FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
 RUN, STUDY, INPUTS = FIXTURES / "run", FIXTURES / "study", FIXTURES / "inputs"
 # Users receive these, and never call them.
-RECEIVED_TYPES = "Comparison Experiment Gait GaitTable Progress Replay Results Robot".split()
+RECEIVED_TYPES = "Comparison Experiment Gait GaitTable Progress Replay Results Robot"
 NODE = "gaitopt.runs.workers.node"
 METHODS = {
     "Bounds": "sample difference",
@@ -104,7 +104,7 @@ def public_callables():
     results = gaitopt.open_runs(STUDY)
     classes = {"Results": type(results), "Comparison": type(gaitopt.compare(results))}
     names = [name for name in gaitopt.__all__ if not name.endswith(("Error", "Warning", "plot"))]
-    names = [name for name in names if name not in RECEIVED_TYPES]
+    names = [name for name in names if name not in RECEIVED_TYPES.split()]
     names += [f"plot.{name}" for name in gaitopt.plot.__all__]
     found = {name: attrgetter(name)(gaitopt) for name in names}
     for owner, methods in METHODS.items():
