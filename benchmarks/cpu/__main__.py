@@ -34,7 +34,7 @@ def measure(pool: ProcessPoolExecutor, robot: str, options: argparse.Namespace) 
     """Run both baselines on a robot, then gaitopt to their speeds and at two budgets."""
 
     def start(trial, name: str, *search: dict) -> list[Future]:
-        seeds = range(1, options.seeds + 1)
+        seeds = range(1, (options.baseline_seeds if name in BASELINES else options.seeds) + 1)
         return [pool.submit(trial, options.folder, robot, name, seed, *search) for seed in seeds]
 
     def each_seed(trial, name: str, search: dict) -> list[dict]:
@@ -50,7 +50,8 @@ def measure(pool: ProcessPoolExecutor, robot: str, options: argparse.Namespace) 
     trials["default"] = usual = each_seed(gaitopt_trial, "default", {"evaluations": 1000})
     times = options.share * median(trials["A"], "cpu_s") / median(usual, "cpu_s")
     evaluations = int(round(times * median(usual, "searched"), -3))
-    trials["long"] = each_seed(gaitopt_trial, "long", {"evaluations": max(evaluations, 1000)})
+    if evaluations > 1000:
+        trials["long"] = each_seed(gaitopt_trial, "long", {"evaluations": evaluations})
     return trials
 
 
@@ -91,10 +92,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cpu", description=__doc__)
     parser.add_argument("--robots", nargs="+", default=ROBOTS)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--baseline-seeds", type=int, help="by default, as many as --seeds")
     parser.add_argument("--share", type=float, default=1, help="of A's CPU, for the long search")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--folder", type=Path, default=Path("runs/bench"))
     options = parser.parse_args()
+    options.baseline_seeds = options.baseline_seeds or options.seeds
     options.folder.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(options.jobs) as pool:
         for robot in options.robots:
