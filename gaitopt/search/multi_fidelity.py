@@ -6,14 +6,14 @@ how a run resumes and why the number of workers changes nothing.
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.optimizers.base import equal_but_for_rounding
+from gaitopt.optimizers.base import MultiFidelityOptimizer, equal_but_for_rounding
 from gaitopt.search import policy
 from gaitopt.search.candidates import Candidate
+from gaitopt.search.checkpoint import Checkpoint
 from gaitopt.search.front_selection import FrontSelector
 from gaitopt.search.island import Island, IslandPlan
 from gaitopt.search.problem import Problem
@@ -28,16 +28,6 @@ from gaitopt.storage.rows import OK
 CONFIRMED_AT_A_CHECKPOINT = (3, 10)
 # A gain smaller than this share of the best score does not count against stagnation.
 MIN_PROGRESS = 0.01
-
-
-@dataclass(eq=False)
-class _Checkpoint:
-    """A count of candidates, the best of which are verified once every island has nominated."""
-
-    searched: int
-    awaited: set[int]
-    nominations: dict[int, Nomination] = field(default_factory=dict)
-    """By the island's number."""
 
 
 def _types_for(problem: Problem) -> tuple[type[Island], type[CandidateSelector]]:
@@ -55,8 +45,8 @@ class MultiFidelitySearch:
     To overlap episodes, evaluate each batch in `sequence.new` as it appears, and `tell` the rows of
     the batch that is `due` once they are all in.
 
-    An island nominates its best candidates at a checkpoint before it searches any later candidate.
-    So a checkpoint has the same winner whether the search ends there or goes on.
+    An island's nomination at a checkpoint owes nothing to any later candidate. So a checkpoint has
+    the same winner whether the search ends there or goes on.
 
     An experiment with no `search.islands` has one island, which verifies its own finalists, and
     only when the search stops.
@@ -104,7 +94,7 @@ class MultiFidelitySearch:
         self._selector = self.islands[0].selector if self._is_serial else selector_type(problem)
         # After a restart, the budget that is left may be only enough for the starts.
         self._reflex_off = ReflexOff(problem, 0 if starts is None else searched + len(starts))
-        self._checkpoints: deque[_Checkpoint] = deque()
+        self._checkpoints: deque[Checkpoint] = deque()
         self._retired: dict[int, Nomination] = {}
         self._last_checkpoint, self._is_verifying = -1, False
         self._next_checkpoint = self._checkpoint_after(searched)
@@ -236,7 +226,7 @@ class MultiFidelitySearch:
         while True:
             if self.searched >= self._next_checkpoint:
                 self._open_checkpoint()
-            if island.confirming.is_running and (self._awaits(island) or self._stop_reason()):
+            if island.confirming.is_running and (self._holds_back(island) or self._stop_reason()):
                 yield from island.confirming.finish()
                 continue
             self._nominate(island)
@@ -256,6 +246,8 @@ class MultiFidelitySearch:
             self.searched += len(request.numbers)
             scores, rows = yield from island.confirming.beside(request)
             del self._screening[island]
+            for checkpoint in self._checkpoints:
+                checkpoint.complete(island)
             self._reflex_off.tell(request, scores, rows)
             self._note_progress(island, len(scores), island.tell(request, scores, rows))
             yield from island.confirm()
@@ -337,20 +329,25 @@ class MultiFidelitySearch:
 
     def _open_checkpoint(self) -> None:
         awaited = {island.number for island in self.islands} | self._ending
-        self._checkpoints.append(_Checkpoint(self.searched, awaited, self._retired))
+        self._checkpoints.append(Checkpoint(self.searched, awaited, self._retired))
         self._retired, self._last_checkpoint = {}, self.searched
         self._next_checkpoint = self._checkpoint_after(self.searched)
 
-    def _awaits(self, island: Island) -> bool:
+    def _holds_back(self, island: Island) -> bool:
+        """Whether an island must end its confirmation for a checkpoint before it screens on.
+
+        Islands of one algorithm reach a checkpoint together, and would leave every worker idle.
+        So they screen on, unless the optimiser may ask for another confirmation meanwhile.
+        """
+        if len(self.islands) > 1 and not isinstance(island.optimizer, MultiFidelityOptimizer):
+            return False
         return any(island.number in checkpoint.awaited for checkpoint in self._checkpoints)
 
     def _nominate(self, island: Island) -> None:
         for checkpoint in self._checkpoints:
-            if island.number in checkpoint.awaited:
-                checkpoint.awaited.remove(island.number)
-                checkpoint.nominations[island.number] = island.selector.nomination()
+            checkpoint.nominate(island)
 
-    def _verify(self, checkpoint: _Checkpoint) -> Steps[None]:
+    def _verify(self, checkpoint: Checkpoint) -> Steps[None]:
         """Confirm the best of a checkpoint's screened candidates, and verify its finalists."""
         selector, at_once = self._selector, 1
         yield from selector.verify_baselines(self._reflex_off.baselines(checkpoint.searched))

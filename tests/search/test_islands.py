@@ -12,6 +12,7 @@ from gaitopt.search import policy, tiers
 from gaitopt.search.island import IslandPlan
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.problem import Problem
+from gaitopt.search.selection import CandidateSelector
 from gaitopt.simulation.metrics import METRICS
 from gaitopt.simulation.stage import Stage
 from gaitopt.simulation.verification import robust_score
@@ -134,6 +135,39 @@ def test_islands_grow_in_number_and_search_on_while_a_checkpoint_is_verified(new
     assert np.array_equal(rows["genes"], screened["genes"][rows["candidate"]])
 
 
+IN_STEP = {"algorithm": "de", "islands": 3, "population": 120}
+
+
+def test_islands_that_confirm_in_step_screen_on_through_checkpoints(new_search):
+    search, screening = new_search(4500, **IN_STEP), []
+
+    def watch(search):
+        if search.searched < search.limit:
+            screening.append(len(search._screening))
+
+    rows = run_to_end(search, watch=watch)
+    assert (rows["fidelity"] == "confirm").sum() > 30
+    assert set(screening) == {3}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_nomination_is_the_same_whether_or_not_its_island_screens_on(
+    new_search, monkeypatch, seed
+):
+    merged, merge = [], CandidateSelector.merge
+
+    def noted(selector, nominations):
+        merged.append(
+            [[(c.number, c.priority) for c in n.to_confirm + n.to_verify] for n in nominations]
+        )
+        merge(selector, nominations)
+
+    monkeypatch.setattr(CandidateSelector, "merge", noted)
+    run_to_end(new_search(2000, seed, **IN_STEP))
+    run_to_end(new_search(3000, seed, **IN_STEP))
+    assert len(merged) == 5 and merged[:2] == merged[2:4]
+
+
 @pytest.mark.parametrize("keys", [{}, {"algorithm": "deluge", "islands": 4}, {"ladder": False}])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_larger_budget_passes_through_the_winner_of_each_checkpoint(
@@ -171,16 +205,19 @@ def test_a_small_gain_is_verified_only_in_a_long_search(new_search, early_checkp
     assert (search.winner.number >= 800) == wins
 
 
-def test_a_limit_lowered_at_any_moment_gives_the_rows_of_that_limit(new_search, early_checkpoints):
+@pytest.mark.parametrize("keys", [{"samples": 24}, IN_STEP])
+def test_a_limit_lowered_at_any_moment_gives_the_rows_of_that_limit(
+    new_search, early_checkpoints, keys
+):
     for moment in (1, 2, 5, 9, 14):
-        search, calls = new_search(10**6, samples=24), []
+        search, calls = new_search(10**6, **keys), []
 
         def watch(search, calls=calls, moment=moment):
             calls.append(search.searched)
             if len(calls) == moment:
                 search.limit = search.searched
 
-        replay = new_search(0, samples=24)
+        replay = new_search(0, **keys)
         rows = run_to_end(search, watch=watch)
         replay.limit = search.limit
         assert run_to_end(replay).tobytes() == rows.tobytes()
