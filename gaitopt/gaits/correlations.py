@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gaitopt.gaits.seed_patterns import MAX_FREE_PHASES
 from gaitopt.gaits.space import GaitSpace
 
 # The shares of a gene's variance that it has in common with its plane, and with the whole chain.
@@ -10,27 +11,27 @@ CHAIN_SHARE = 0.3
 OFFSET_SCALE = 0.25
 
 
-def gene_scales(space: GaitSpace) -> np.ndarray:
+def gene_scales(space: GaitSpace, is_exploring: bool) -> np.ndarray:
     """Return a factor for each gene's spread, shape (genes,).
 
     A chain's fastest gaits have two like half-cycles, and so offsets near 0. An offset matters
-    little at first, so with its full spread it wanders off before the search can tell.
+    little at first, so it would wander off before the search can tell.
     """
     is_offset = np.array([gene.parameter == "offset" for gene in space.genes])
-    return np.where(is_offset & space.skeleton.is_chain, OFFSET_SCALE, 1.0)
+    return np.where(is_offset & space.skeleton.is_chain, 0.0 if is_exploring else OFFSET_SCALE, 1.0)
 
 
 def gene_correlations(space: GaitSpace) -> np.ndarray | None:
     """Return the genes' correlations, shape (genes, genes), or None if all are independent.
 
-    Only a chain has any. For one parameter of two joints that are d joints apart, of n in all,
+    Only a long chain has any. For one parameter of two joints that are d joints apart, of n in all,
 
         correlation = (CHAIN_SHARE + (PLANE_SHARE if in one plane, else 0)) × exp(-2 d / n)
     """
     skeleton = space.skeleton
     own = [row for row, gene in enumerate(space.genes) if len(gene.joints) == 1]
     genes = [space.genes[row] for row in own]
-    if not skeleton.is_chain or not genes:
+    if not skeleton.is_chain or len(skeleton) <= MAX_FREE_PHASES or not genes:
         return None
     joints = np.array([space.sub_controllers[g.sub_controller].joints[g.joints[0]] for g in genes])
     depths = np.array([len(skeleton.ancestors(joint)) for joint in joints])

@@ -72,10 +72,6 @@ class Auto(MultiFidelityOptimizer):
         population: int | None = Field(None, ge=4, le=MAX_BATCH)
 
     options: Options
-    correlations: np.ndarray | None = None
-    """How CMA-ES first correlates the genes, shape (genes, genes). By default, not at all."""
-    scales: np.ndarray | float = 1.0
-    """Multiplies each gene's first spread in CMA-ES."""
     can_go_on = False
     """Whether the next batches are the same if `reevaluation_requests` are declined. Any that
     matter later are requested again."""
@@ -118,23 +114,17 @@ class Auto(MultiFidelityOptimizer):
         else:
             self._batch, self.reevaluation_requests = wanted, {}
 
-    @property
-    def _whole_space(self) -> SeedPattern:
-        return SeedPattern(len(self.bounds), self.bounds.from_unit)
-
-    def _patterns(self) -> list[SeedPattern]:
-        return list(self.families) or [self._whole_space]
-
     def _run(self) -> Steps[None]:
-        patterns = self._patterns()
+        whole_space = SeedPattern(len(self.bounds), self.bounds.from_unit)
+        patterns = list(self.families) or [whole_space]
         points: list[Point] = []
         if len(self.starts):
             coordinates = self.bounds.to_unit(self.starts)
-            points += yield from self._evaluate([(self._whole_space, coordinates)], self.starts)
+            points += yield from self._evaluate([(whole_space, coordinates)], self.starts)
         while True:
             samples = self.options.samples * self._scale
             count = math.ceil(samples / len(patterns))
-            batch = [(pattern, self._latin_hypercube(count, pattern.size)) for pattern in patterns]
+            batch = [(each, latin_hypercube(self.rng, count, each.size)) for each in patterns]
             points += yield from self._evaluate(batch)
             for spread in MUTATION_SPREADS:
                 leaders = self._leaders(points, MUTATED_LEADERS)
@@ -143,7 +133,7 @@ class Auto(MultiFidelityOptimizer):
                     (leader.pattern, self._mutate(leader, count, spread)) for leader in leaders
                 ]
                 points += yield from self._evaluate(batch)
-            leaders = yield from reevaluate(self._leaders(points, REEVALUATED_LEADERS))
+            leaders = yield from _reevaluate(self._leaders(points, REEVALUATED_LEADERS))
             yield from self._refine(self._leaders(leaders, CMA_INSTANCES, distinct_behaviour=True))
             points, self._scale = [], min(2 * self._scale, MAX_SCALE)
 
@@ -163,11 +153,6 @@ class Auto(MultiFidelityOptimizer):
         """The candidate in that row of the batch just told."""
         measures = None if self.measures is None else self.measures[row]
         return Point(score, self.asked[row], pattern, coordinates, self._told + row, measures)
-
-    def _latin_hypercube(self, count: int, size: int) -> np.ndarray:
-        """(count, size) numbers in [0, 1], each column with one in each of `count` equal strata."""
-        strata = self.rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
-        return (strata + self.rng.random((count, size))) / count
 
     def _mutate(self, point: Point, count: int, spread: float) -> np.ndarray:
         """`count` rows of coordinates, normally distributed about the point's."""
@@ -209,7 +194,7 @@ class Auto(MultiFidelityOptimizer):
             may_stall = stalled + ROUND_EVALUATIONS * len(unjudged) >= max_stalled
             self.can_go_on = len(instances) == 1 and not may_stall
             screened = [point for promoted in unjudged for _, point in promoted]
-            points = yield from reevaluate(screened)
+            points = yield from _reevaluate(screened)
             is_put_off, self.can_go_on = self.can_go_on and points is screened, False
             while unjudged and not is_put_off:
                 promoted = unjudged.pop(0)
@@ -243,22 +228,23 @@ class Auto(MultiFidelityOptimizer):
         """A CMA-ES instance centred on the leader."""
         population = self.options.population or default_population(len(self.bounds))
         population = min(population * self._scale, MAX_BATCH)
-        return self._cma_at(leader.genes, REFINING_SPREAD, population)
-
-    def _cma_at(self, genes: np.ndarray, spread: float, population: int) -> CmaEs:
-        """A CMA-ES instance centred on `genes`. The spread narrows above USUAL_GENES genes."""
-        spread *= min(1.0, USUAL_GENES / len(self.bounds)) ** 0.5
+        spread = REFINING_SPREAD * min(1.0, USUAL_GENES / len(self.bounds)) ** 0.5
         options = CmaEs.Options(sigma=spread, population=population)
         seed = np.random.SeedSequence(self.rng.integers(2**63))
-        cma = CmaEs(self.bounds, seed, options, genes[None])
-        cma.scales = np.where(self.bounds.periodic, PERIODIC_SCALE, 1.0) * self.scales
-        cma.correlations = self.correlations
+        cma = CmaEs(self.bounds, seed, options, leader.genes[None])
+        cma.scales = np.where(self.bounds.periodic, PERIODIC_SCALE, 1.0)
         cma.ask()
         cma.tell([0.0])
         return cma
 
 
-def reevaluate(points: list[Point]) -> Steps[list[Point]]:
+def latin_hypercube(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
+    """(count, size) numbers in [0, 1], each column with one in each of `count` equal strata."""
+    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    return (strata + rng.random((count, size))) / count
+
+
+def _reevaluate(points: list[Point]) -> Steps[list[Point]]:
     """The points with accurate scores, or the same list if the caller declines."""
     scores = yield {point.number: point.genes for point in points}
     if scores is None:

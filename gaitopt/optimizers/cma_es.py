@@ -45,8 +45,6 @@ class CmaEs(Optimizer):
     options: Options
     scales: np.ndarray | float = 1.0
     """Each gene's first spread, as a multiple of `sigma`."""
-    correlations: np.ndarray | None = None
-    """The first correlations of the genes, shape (genes, genes). By default there are none."""
     _strategy: Any = None
     _instances = 0
     _best: np.ndarray | None = None
@@ -60,7 +58,7 @@ class CmaEs(Optimizer):
     def _ask(self) -> np.ndarray:
         if len(self.starts) and not len(self.asked):
             return self.starts
-        with _one_blas_thread():
+        with one_blas_thread():
             if self._strategy is None:
                 self._start_instance()
             self._samples = self._strategy.ask()
@@ -70,9 +68,9 @@ class CmaEs(Optimizer):
         """Take any candidates, once the covariance has been learnt from.
 
         Rounding can flip or turn its eigenvectors, so another CPU draws other samples from the
-        same distribution. A first generation of uncorrelated genes has no such excuse.
+        same distribution. An instance's first generation has no such excuse.
         """
-        if self._strategy is None or (self.correlations is None and not self._strategy.countiter):
+        if self._strategy is None or not self._strategy.countiter:
             return super().adopt(candidates)
         for row in np.flatnonzero(~equal_but_for_rounding(self.bounds, candidates, self.asked)):
             sample = self._sample_behind(candidates[row], self._samples[row])
@@ -109,7 +107,7 @@ class CmaEs(Optimizer):
             return
         # Ranks are all that CMA-ES uses, and they keep infinities away from the library.
         ranks = np.argsort(np.argsort(-scores, kind="stable"))
-        with _one_blas_thread():
+        with one_blas_thread():
             self._strategy.tell(self._samples, ranks.astype(float).tolist(), check_points=False)
         self._hold_mean_near_cube()
         if self._should_restart(scores):
@@ -149,9 +147,6 @@ class CmaEs(Optimizer):
             settings["CMA_stds"] = np.maximum(step / 2 / sigma, scales)
             settings["minstd"] = MIN_GRID_SPREAD * step
         self._strategy = _new_strategy(centre[genes], sigma, settings)
-        if self.correlations is not None:
-            self._strategy.sm.C = self.correlations.copy()
-            self._strategy.sm.update_now(-1)
         self._bounded = ~self.bounds.periodic[genes]
         self._max_stalled = 30 + 60 * len(genes) // population
         self._instance_best, self._stalled, self._flat = -np.inf, 0, 0
@@ -221,7 +216,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _one_blas_thread() -> Any:
+def one_blas_thread() -> Any:
     """A context that limits BLAS to one thread.
 
     The last bits of a matrix product vary with the thread count, and resuming needs them.

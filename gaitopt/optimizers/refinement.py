@@ -1,4 +1,8 @@
-"""The optimiser of one island in a long search of `auto`: a single CMA-ES instance."""
+"""The optimiser of one island in a long search of `auto`: an annealed evolution strategy.
+
+A climb of a few dozen generations is too short for CMA-ES to learn a covariance. And CMA-ES sees
+only ranks, so it settles where half of its samples collapse, however badly.
+"""
 
 import math
 from collections import deque
@@ -6,49 +10,66 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaitopt.optimizers.auto import Auto, Point, Steps, reevaluate
+from gaitopt.optimizers.auto import USUAL_GENES, Point, latin_hypercube
+from gaitopt.optimizers.base import MultiFidelityOptimizer, SeedPattern
 from gaitopt.optimizers.bounds import Bounds
-from gaitopt.optimizers.cma_es import CmaEs
+from gaitopt.optimizers.cma_es import one_blas_thread
 
-# In the unit cube of a seed pattern.
-MUTATION_SPREADS = (0.05, 0.03)
-MUTATED_LEADERS = 4
 # Each generation may be scored under another variation, so one generation says little.
-AVERAGED_GENERATIONS = 8
+AVERAGED_GENERATIONS = 4
+PARENT_SHARE = 0.25
+# A phase spans a whole turn, so the same share of its range is a far larger change of gait.
+PERIODIC_SCALE = 0.18
+# In grid steps. Any narrower, and a grid gene would seldom try its neighbouring values.
+MIN_GRID_SPREAD = 0.4
+DEVIATION_GENERATIONS = 8
 
 
 class Schedule(NamedTuple):
     """How widely and for how long a `Refinement` searches."""
 
-    spread: float
-    """The first standard deviation in the unit cube, for up to 24 genes."""
+    spreads: tuple[float, float]
+    """The first and last standard deviation in the unit cube, for up to 24 genes."""
     population: int
     generations: int
-    """How many generations to run. With `min_gain`, how many may pass without that gain."""
     samples: int = 0
-    """How many samples of the seed patterns to draw, if there is no warm start."""
-    min_gain: float | None = None
-    """As a share of the score."""
+    """How many samples of a seed pattern to draw, if there is no warm start."""
+    pattern: int = 0
+    """Its position in `families`."""
+    is_exploring: bool = False
+    """For the caller: whether the gait has yet to take shape."""
+    learning_rate: float | None = None
+    """If given, the mean follows the gradient of the samples' mean score, and not their best."""
     reevaluate_every: int | None = None
-    """The generations between requests to score the distribution's mean accurately."""
+    """The generations between requests to score the centre accurately, up to the last."""
+
+    @property
+    def candidates(self) -> int:
+        """How many are asked for in all."""
+        return self.samples + self.generations * (self.population + 1)
 
 
-class Refinement(Auto):
-    """Refines one gait with CMA-ES, and finishes.
+class Refinement(MultiFidelityOptimizer):
+    """Refines one gait with mirrored normal samples whose spread narrows, and finishes.
 
-    The gait is the first warm start, or else the best that sampling the seed patterns finds.
-    Scores are compared only within a batch or as averages, so the caller may score each batch
-    under a different variation.
+    The gait is the first warm start, or else the best sample of a seed pattern. Scores are
+    compared only within a batch or as averages, so the caller may score each batch under a
+    different variation. The last candidate of each generation is its centre: the average of the
+    latest means.
 
     Args:
         bounds: The range, grid and periodicity of each gene.
         seed: Seeds every random number.
         schedule: The spread, population and length of the search.
         starts: Warm starts, shape (n, genes). There may be none.
-        still_score: The score from which a gain is measured as a share.
     """
 
+    correlations: np.ndarray | None = None
+    """Of the genes within a sample, shape (genes, genes). By default there are none."""
+    scales: np.ndarray | float = 1.0
+    """Multiplies each gene's spread."""
     can_go_on = True
+    """The next batches are the same if `reevaluation_requests` are declined."""
 
     def __init__(
         self,
@@ -56,81 +77,110 @@ class Refinement(Auto):
         seed: np.random.SeedSequence,
         schedule: Schedule,
         starts: np.ndarray | None = None,
-        still_score: float = 0.0,
     ) -> None:
         super().__init__(bounds, seed, None, starts)
-        self.schedule, self._still_score = schedule, still_score
+        self.schedule = schedule
         self.generations = 0
-        """How many generations of CMA-ES have been told."""
-        self.means: deque[Point] = deque(maxlen=AVERAGED_GENERATIONS)
-        """The distribution's mean in each of the latest generations, with its score."""
-        self._upper_quartiles: deque[float] = deque(maxlen=AVERAGED_GENERATIONS)
+        """How many generations have been told."""
+        self.centre: Point | None = None
+        """The centre of the latest generation, with its score."""
+        self._means = deque(bounds.to_unit(self.starts[:1]), maxlen=AVERAGED_GENERATIONS)
+        self._parent_scores: deque[float] = deque(maxlen=AVERAGED_GENERATIONS)
+        self._deviations: deque[float] = deque(maxlen=DEVIATION_GENERATIONS)
+        self._whole_space = SeedPattern(len(bounds), bounds.from_unit)
+        self._factor: np.ndarray | None = None
+        self._told = 0
 
     @property
     def score(self) -> float:
-        """The upper quartile of a generation's scores, averaged over the latest generations.
+        """The mean score of a generation's best quarter, averaged over the latest generations.
 
-        The mean's own score would be noisier, since a fast gait lies near where it breaks down.
-        A generation that mostly failed counts as the worst of the others.
+        The centre's own score would be noisier, since a fast gait lies near where it breaks down.
+        A generation that wholly failed counts as the worst of the others.
         """
-        scores = np.array(self._upper_quartiles)
+        scores = np.array(self._parent_scores)
         finite = np.isfinite(scores)
         if 2 * finite.sum() <= len(scores):
             return -math.inf
         return float(np.where(finite, scores, scores[finite].min()).mean())
 
-    def _run(self) -> Steps[None]:
-        if len(self.starts):
-            start = self.starts[0]
-        else:
-            start = yield from self._best_seed()
-        yield from self._climb(start)
-        yield self.asked  # Never asked for. It only ends the last `tell`.
+    def tell_reevaluated(self, scores: np.ndarray) -> None:
+        self.reevaluation_requests = {}
 
-    def _best_seed(self) -> Steps[np.ndarray]:
-        """Sample the seed patterns, mutate the leaders, and return the best candidate.
+    def _ask(self) -> np.ndarray:
+        self.reevaluation_requests = {}
+        if not self._means:
+            pattern = self.families[self.schedule.pattern] if self.families else self._whole_space
+            return pattern.genes(latin_hypercube(self.rng, self.schedule.samples, pattern.size))
+        self._spread = self._annealed_spread()
+        steps = self._spread * self._normal(math.ceil(self.schedule.population / 2))
+        self._steps = np.vstack([steps, -steps])
+        centre = np.mean(self._means, axis=0)
+        return self.bounds.from_unit(np.vstack([self._means[-1] + self._steps, centre]))
 
-        Only the latest batch competes, so a leader that owed its score to luck drops out.
-        """
-        patterns = self._patterns()
-        count = math.ceil(self.schedule.samples / len(patterns))
-        batch = [(pattern, self._latin_hypercube(count, pattern.size)) for pattern in patterns]
-        points = yield from self._evaluate(batch)
-        for spread in MUTATION_SPREADS:
-            leaders = self._leaders(points, MUTATED_LEADERS)
-            count = math.ceil(self.schedule.samples / (5 * len(leaders)))
-            batch = []
-            for leader in leaders:
-                mutants = self._mutate(leader, count, spread)
-                batch.append((leader.pattern, np.vstack([leader.coordinates, mutants])))
-            points = yield from self._evaluate(batch)
-        return max(points, key=lambda point: point.score).genes
-
-    def _climb(self, start: np.ndarray) -> Steps[None]:
-        """Run CMA-ES from `start` for as long as the schedule says."""
-        schedule = self.schedule
-        cma = self._cma_at(start, schedule.spread, schedule.population)
-        last_gain_at, to_beat = 0, -math.inf
-        while not self.finished:
-            yield from self._score_generation(cma)
-            generation = self.generations
-            is_due = generation % AVERAGED_GENERATIONS == 0
-            if schedule.min_gain and is_due and self.score > to_beat:
-                last_gain_at = generation
-                to_beat = self.score + schedule.min_gain * abs(self.score - self._still_score)
-            self.finished = generation >= last_gain_at + schedule.generations
-            if schedule.reevaluate_every and generation % schedule.reevaluate_every == 0:
-                best = max(self.means, key=lambda mean: mean.score)
-                yield from reevaluate(list(dict.fromkeys([self.means[-1], best])))
-
-    def _score_generation(self, cma: CmaEs) -> Steps[None]:
-        """Score the instance's samples and then its mean, in one batch."""
-        genes = np.vstack([cma.ask(), cma.centre])
-        self._sampling = (cma,)
-        scores = yield genes
-        self._sampling = ()
-        last = len(scores) - 1
-        cma.tell(scores[:last])
-        self._upper_quartiles.append(np.sort(scores[:last])[3 * last // 4])
-        self.means.append(self._point(last, scores[last], self._whole_space, genes[last]))
+    def _tell(self, scores: np.ndarray) -> None:
+        self._told += len(scores)
+        if not self._means:
+            self._means.append(self.bounds.to_unit(self.asked[scores.argmax()]))
+            return
+        genes, number = self.asked[-1], self._told - 1
+        measures = None if self.measures is None else self.measures[-1]
+        self.centre = Point(scores[-1], genes, self._whole_space, genes, number, measures)
+        self._move(scores[:-1])
         self.generations += 1
+        self.finished = self.generations >= self.schedule.generations
+        every = self.schedule.reevaluate_every
+        if every and (self.schedule.generations - self.generations) % every == 0:
+            self.reevaluation_requests = {number: genes}
+
+    def _annealed_spread(self) -> np.ndarray:
+        """Each gene's standard deviation in the unit cube. It narrows geometrically."""
+        bounds, schedule = self.bounds, self.schedule
+        first, last = schedule.spreads
+        progress = self.generations / max(schedule.generations - 1, 1)
+        spread = np.where(bounds.periodic, PERIODIC_SCALE, 1.0) * self.scales
+        spread *= first * (last / first) ** progress
+        spread *= min(1.0, USUAL_GENES / len(bounds)) ** 0.5
+        grid_step = np.minimum(bounds.to_unit(bounds.lower + bounds.step), 1)
+        return np.asarray(np.maximum(spread, MIN_GRID_SPREAD * grid_step))
+
+    def _normal(self, count: int) -> np.ndarray:
+        """Standard normal numbers with the genes' correlations, shape (count, genes)."""
+        normal = self.rng.standard_normal((count, len(self.bounds)))
+        if self.correlations is None:
+            return normal
+        if self._factor is None:
+            with one_blas_thread():
+                self._factor = np.linalg.cholesky(self.correlations)
+        # Unlike a BLAS product, this gives the same bits with any number of threads.
+        return np.asarray(np.einsum("sj,ij->si", normal, self._factor))
+
+    def _move(self, scores: np.ndarray) -> None:
+        """Add the next mean. A failed sample counts as the worst of the others."""
+        finite = np.isfinite(scores)
+        if not finite.any():
+            self._parent_scores.append(-math.inf)
+            return
+        count = min(math.ceil(PARENT_SHARE * len(scores)), finite.sum())
+        parents = np.argsort(-scores, kind="stable")[:count]
+        self._parent_scores.append(float(scores[parents].mean()))
+        if rate := self.schedule.learning_rate:
+            weights = rate * self._gradient_weights(np.where(finite, scores, scores[finite].min()))
+        else:
+            weights = np.zeros(len(scores))
+            weights[parents] = np.log((count + 0.5) / np.arange(1, count + 1))
+            weights /= weights.sum()
+        mean = self._means[-1] + (weights[:, None] * self._steps).sum(axis=0)
+        # Beyond a bound every sample scores alike, so nothing would lead the mean back.
+        held = mean.clip(-self._spread, 1 + self._spread)
+        self._means.append(np.where(self.bounds.periodic, mean, held))
+
+    def _gradient_weights(self, scores: np.ndarray) -> np.ndarray:
+        """(score - mean) / (deviation × samples), as in a natural evolution strategy.
+
+        The deviation is at least that of recent generations. So a variation under which some
+        samples collapse moves the mean more than one under which all are alike.
+        """
+        self._deviations.append(float(scores.std()))
+        deviation = max(self._deviations[-1], sum(self._deviations) / len(self._deviations))
+        return np.asarray((scores - scores.mean()) / (len(scores) * (deviation or 1.0)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from gaitopt.optimizers.auto import Auto
 from gaitopt.optimizers.base import MultiFidelityOptimizer, Optimizer
-from gaitopt.optimizers.refinement import Schedule
+from gaitopt.optimizers.refinement import Refinement, Schedule
 from gaitopt.search.problem import Problem
 from gaitopt.search.requests import Background, Request, Steps
 from gaitopt.search.selection import CandidateSelector
@@ -18,6 +18,7 @@ from gaitopt.search.steering import Merit, candidate_violations
 from gaitopt.simulation.constraints import tightened
 from gaitopt.simulation.kinds import behaviour
 from gaitopt.simulation.stage import Stage
+from gaitopt.storage.rows import OK
 
 MIN_CONFIRM_INTERVAL = 100
 CONFIRM_INTERVAL_SHARE = 0.1
@@ -40,6 +41,8 @@ class IslandPlan:
     """If given, the optimiser is a `Refinement`, and only what it asks about is confirmed."""
     variations: Sequence[str] = ()
     """Each batch is scored under the next of these. By default, as the experiment says."""
+    horizon_s: float | None = None
+    """If given, the optimiser is told how far a gait travels in this time, and not its score."""
     tier: int = 0
     """For the policy: how far its gait has been refined."""
 
@@ -139,7 +142,12 @@ class Island:
         if scores.max() > self.best_searched:
             feasible = candidate_violations(rows, problem.limits) == 0
             self.best_searched = float(scores[feasible].max(initial=self.best_searched))
-        merits = self._merit(scores, candidate_violations(rows, self._search_limits))
+        violations = candidate_violations(rows, self._search_limits)
+        merits = steering = self._merit(scores, violations)
+        if self.plan.horizon_s:
+            each = problem.scorer.over_horizon(rows, self.plan.horizon_s)
+            each = np.where(rows["status"] == OK, each, -np.inf)
+            steering = self._merit(problem.combine(problem.combine(each)), violations)
         self.selector.add(request.numbers, request.genes, merits)
         measures = behaviour(rows[:, 0, 0], self._length_m)
         best = merits.argmax()
@@ -147,7 +155,7 @@ class Island:
             self.best_merit, self.behaviour = float(merits[best]), measures[best]
             self._best_genes = request.genes[best].copy()
 
-        self._batch_results.append((merits, measures))
+        self._batch_results.append((steering, measures))
         if self.is_between_batches:
             results, self._batch_results = self._batch_results, []
             self.optimizer.tell(*map(np.concatenate, zip(*results, strict=True)))
@@ -168,7 +176,8 @@ class Island:
             numbers = [self._candidate_number(position) for position in requests]
             genes = self._problem.space.within_limits(np.array(list(requests.values())))
             yield from self.confirming.finish()
-            if self._may_overlap and isinstance(optimizer, Auto) and optimizer.can_go_on:
+            can_go_on = isinstance(optimizer, Auto | Refinement) and optimizer.can_go_on
+            if self._may_overlap and can_go_on:
                 self.confirming.start(self.selector.confirm_once(numbers, genes))
             else:
                 scores, violations = yield from self.selector.reevaluate(numbers, genes)

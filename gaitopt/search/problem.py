@@ -188,14 +188,19 @@ class Problem:
         optimizer.families = [SeedPattern(*pattern) for pattern in seed_patterns(self.space)]
         return optimizer
 
+    @cached_property
+    def refinement_patterns(self) -> list[SeedPattern]:
+        """The seed patterns of a long search."""
+        return [SeedPattern(*pattern) for pattern in seed_patterns(self.space, any_phases=True)]
+
     def refinement(self, schedule: Schedule, starts: np.ndarray, island: int) -> Refinement:
         """A new optimiser that refines one gait, for an island of a long search."""
-        seed, still_score = self._seed(island), self.scorer.still_score
-        refinement = Refinement(self.bounds, seed, schedule, starts, still_score)
-        patterns = seed_patterns(self.space, any_phases=True)
-        refinement.families = [SeedPattern(*pattern) for pattern in patterns]
-        refinement.correlations = gene_correlations(self.space)
-        refinement.scales = gene_scales(self.space)
+        refinement = Refinement(self.bounds, self._seed(island), schedule, starts)
+        refinement.families = self.refinement_patterns
+        if schedule.is_exploring:
+            refinement.correlations = gene_correlations(self.space)
+        if self.scorer.is_travel:
+            refinement.scales = gene_scales(self.space, schedule.is_exploring)
         return refinement
 
     def _seed(self, island: int) -> np.random.SeedSequence:

@@ -139,7 +139,7 @@ INITIAL_CONDITIONS = ("bent", "abrupt")
 PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
-STRAINS = (("weak",), ("abrupt", "slippery"), ("soft", "bent"), ("heavy", "grippy"))
+STRAINS = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("heavy", "grippy"))
 STRAINED = tuple(f"strain-{number}" for number in range(1, len(STRAINS) + 1))
 # The same variations, screened at the confirm stage's step.
 FINELY_STRAINED = tuple(f"fine-{number}" for number in range(1, len(STRAINS) + 1))

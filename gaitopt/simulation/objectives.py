@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gaitopt.errors import InputError
 from gaitopt.plugins import is_import_path, lookup
 from gaitopt.simulation.conditions import VERIFIED_OVER_S
@@ -23,6 +25,17 @@ IDLE_POWER_W = 0.025
 UNSTEADINESS_PENALTY = 2.0
 # Less work than this, for each kilogram, is no gait: the robot is lying still or sliding.
 MIN_POWER_W_KG = 1e-5
+TRAVEL_METRICS = ("speed_m_s", "forward_m_s", "sideways_m_s", "advance_m_s")
+# These are proportional to the straight distance that the robot covers.
+TRAVEL_TERMS = (
+    *TRAVEL_METRICS,
+    "speed",
+    "forward",
+    "backward",
+    "sideways",
+    "advance",
+    "efficiency",
+)
 
 
 def _turn_left(metrics: Mapping[str, float]) -> float:
@@ -82,6 +95,8 @@ class Scorer:
         if not weights:
             raise InputError("the mix is empty. Give a weight, as in {speed = 1}.")
         self._terms = [(name, weight, _term(name)) for name, weight in weights.items()]
+        self.is_travel = all(name in TRAVEL_TERMS for name in weights)
+        """Whether the score is proportional to the straight distance covered."""
         self._robot_facts = {
             "mass_kg": robot.mass_kg,
             "length_m": max(robot.size_m),
@@ -111,13 +126,26 @@ class Scorer:
         half_turn_per_s = math.radians(metrics["turn_deg_cycle"]) / metrics["period_s"] / 2
         durations = metrics["duration_s"], max(metrics["duration_s"], VERIFIED_OVER_S)
         now, later = (_arc_to_chord(half_turn_per_s * duration) for duration in durations)
-        travel = ("speed_m_s", "forward_m_s", "sideways_m_s", "advance_m_s")
-        score = self.score(metrics | {name: metrics[name] * now / later for name in travel})
+        score = self.score(metrics | {name: metrics[name] * now / later for name in TRAVEL_METRICS})
         penalty = min(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
         return score - abs(score - self.still_score) * penalty
 
+    def over_horizon(self, rows: np.ndarray, horizon_s: float) -> np.ndarray:
+        """The predicted scores of `rows`, as if the robot had to hold its course for only so long.
 
-def _arc_to_chord(half_turn: float) -> float:
+        Any objective but one of travel keeps its scores.
+        """
+        if not self.is_travel:
+            return rows["score"]
+        half_turn_per_s = np.radians(rows["turn_deg_cycle"]) / rows["period_s"] / 2
+        full, short = (
+            _arc_to_chord(half_turn_per_s * np.maximum(rows["duration_s"], duration))
+            for duration in (VERIFIED_OVER_S, horizon_s)
+        )
+        return np.asarray(rows["score"] * np.nan_to_num(full / short, nan=1.0))
+
+
+def _arc_to_chord(half_turn: Any) -> Any:
     """x / sin(x) ≈ 1 + x²/6 + 7x⁴/360, which stays finite where the path closes on itself."""
     return 1 + half_turn**2 / 6 + 7 * half_turn**4 / 360
 

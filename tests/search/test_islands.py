@@ -129,7 +129,7 @@ def test_islands_grow_in_number_and_search_on_while_a_checkpoint_is_verified(new
 
     rows = run_to_end(search, watch=watch)
     assert {count for searched, count, _ in seen if searched < 1000} == {1}
-    assert seen[-1][1] == len(tiers.GROUP)
+    assert seen[-1][1] == tiers.ISLANDS_PER_GROUP
     assert {Stage.SCREEN, Stage.CONFIRM, Stage.VERIFY} in [stages for *_, stages in seen]
     screened = rows[rows["fidelity"] == "screen"]
     assert np.array_equal(rows["genes"], screened["genes"][rows["candidate"]])

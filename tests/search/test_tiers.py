@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from gaitopt.gaits.correlations import gene_correlations, gene_scales
+from gaitopt.gaits.correlations import gene_correlations
 from gaitopt.optimizers.auto import Point
 from gaitopt.runs.plan import load_experiment
 from gaitopt.search import policy, tiers
-from gaitopt.search.candidates import Candidate
 from gaitopt.search.evaluation import evaluate
-from gaitopt.search.island import Island
+from gaitopt.search.island import Island, IslandPlan
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.problem import Problem
+from gaitopt.search.promotion import Result
 from gaitopt.search.requests import Request
-from gaitopt.search.tiers import Result, Tier, Tiers
+from gaitopt.search.tiers import Tier, Tiers
 from gaitopt.simulation.conditions import FINELY_STRAINED, STRAINED, Variation, strained_robots
 from gaitopt.simulation.stage import Stage
 from tests.search.test_islands import run_to_end
@@ -47,12 +47,12 @@ def breaks_down_when_weak(problem):
 
 
 def test_it_finds_the_fastest_gait_that_does_not_break_down(problem):
-    search = MultiFidelitySearch(problem, 3000)
+    search = MultiFidelitySearch(problem, 5000)
     rows = run_to_end(search, breaks_down_when_weak(problem))
     screened = rows[rows["fidelity"] == "screen"]
     assert set(screened["variation"][:300]) == {"nominal"}
     assert set(screened["variation"][400:]) == {*STRAINED, *FINELY_STRAINED}
-    assert screened["candidate"].tolist() == list(range(3000))
+    assert screened["candidate"].tolist() == list(range(5000))
     assert search.winner.number > 300
     assert 35 < search.winner.genes[0] <= 40
     assert min(search.winner.scores.values()) > 1.55
@@ -69,54 +69,90 @@ def test_each_tier_takes_over_from_the_one_below_and_the_search_widens(problem, 
         counts[search.searched] = len(search.islands)
 
     run_to_end(search, watch=watch)
-    assert {count for searched, count in counts.items() if 500 < searched < 3000} == {3}
-    assert counts[10_000] == 6
+    assert {count for searched, count in counts.items() if 500 < searched < 3000} == {4}
+    assert counts[10_000] == 8
     _, *islands = begun
-    ends = {
-        (i.plan.tier, i.optimizer.means[-1].genes.tobytes()) for i in islands if i.optimizer.means
-    }
-    later = [island.plan for island in islands[2:] if island.plan.tier]
+    ended = [island for island in islands if island.optimizer.finished]
+    ends = {(island.plan.tier, island.optimizer.centre.genes.tobytes()) for island in ended}
+    later = [island.plan for island in islands[1:] if island.plan.tier]
     assert {plan.tier for plan in later} == {Tier.DEVELOP, Tier.POLISH}
     for plan in later:
         origins = {tier for tier, genes in ends if genes == plan.starts[0].tobytes()}
-        assert origins & ({Tier.EXPLORE} if plan.tier is Tier.DEVELOP else set(Tier))
+        assert origins & (
+            {Tier.EXPLORE} if plan.tier is Tier.DEVELOP else set(Tier) - {Tier.EXPLORE}
+        )
     exploring = [i.plan.schedule for i in islands if i.plan.tier is Tier.EXPLORE]
     assert exploring[-1].population >= 2 * exploring[0].population
 
 
-def test_a_new_kind_of_gait_is_developed_before_a_slightly_better_one_of_a_known_kind(problem):
-    planner = Tiers(problem)
-    for score, roll in [(10, 0.3), (9.9, 0.3), (9, 0.0), (5, 0.6), (6, 0.3)]:
-        mean = Point(score, np.zeros(6), None, np.zeros(6), 0, 0.5 + np.array([0, 0, roll]))
-        planner._pass_on(None, Result(score, mean, Tier.EXPLORE))
-    assert [planner._take(Tier.DEVELOP).score for _ in range(5)] == [10, 9, 9.9, 5, 6]
+def run_island(planner, problem, plan, score, selection_score=None):
+    """Give every candidate one score until the island ends. Return it and the next plans."""
+    island = Island(problem, 1, plan)
+    island.selector.best_selection_score = score if selection_score is None else selection_score
+    others = [Island(problem, 2, IslandPlan(plan.starts, tier=Tier.POLISH))] * (
+        tiers.ISLANDS_PER_GROUP - 1
+    )
+    while (review := planner.review(island, [island, *others], 1000))[0]:
+        island.optimizer.tell(np.full(len(island.optimizer.ask()), score))
+    return island, review[1]
 
 
-@pytest.mark.parametrize("tier", [Tier.DEVELOP, Tier.POLISH])
-def test_a_slow_gait_is_not_refined_further_while_a_faster_one_waits(problem, tier):
-    planner = Tiers(problem)
-    fast = Point(22, np.ones(6), None, np.zeros(6), 0, None)
-    planner._pass_on(None, Result(22, fast, Tier.EXPLORE))
-    slow = Island(problem, 1, planner._plan(tier, 1000, np.full(6, 30.0)))
-    while (review := planner.review(slow, [slow], 1000))[0]:
-        count = len(slow.optimizer.ask())
-        slow.optimizer.tell(np.linspace(16, 17, count) + 0.1 * slow.optimizer.generations)
-    assert slow.optimizer.generations == 16
-    (successor,) = (plan for plan in review[1] if plan.tier is tier)
-    assert np.array_equal(successor.starts[0], fast.genes)
+def test_an_exploring_island_that_is_behind_the_median_is_culled_and_its_pattern_rests():
+    chain = new_problem(robot="y1-pitch-yaw-8")
+    planner, generations, patterns = Tiers(chain), [], []
+    plan = planner._plan(Tier.EXPLORE, 1000, None)
+    for score in (20.0, 10.0, 5.0, 7.0, 15.0):
+        patterns.append(plan.schedule.pattern)
+        island, (plan,) = run_island(planner, chain, plan, score)
+        generations.append(island.optimizer.generations)
+        while plan.tier is not Tier.EXPLORE:
+            plan = planner._next_plan([], 1000)
+    assert generations == [26, 26, 10, 26, 26]
+    assert patterns == [2, 2, 2, 1, 1]
 
 
-def test_a_polished_gait_that_proves_fragile_when_confirmed_goes_to_the_back(problem):
-    planner = Tiers(problem)
-    island = Island(problem, 1, planner._plan(Tier.POLISH, 1000, np.full(6, 30.0)))
-    island.selector.leader = Candidate(0, np.full(6, 30.0), Stage.CONFIRM)
-    island.selector.best_selection_score = 10.0
-    while not island.optimizer.finished:
-        island.optimizer.tell(np.linspace(20, 21, len(island.optimizer.ask())))
-    other = Point(15, np.ones(6), None, np.zeros(6), 0, None)
-    planner._pass_on(None, Result(15, other, Tier.DEVELOP))
-    _, (polishing, *_) = planner.review(island, [island], 1000)
-    assert np.array_equal(polishing.starts[0], other.genes)
+@pytest.mark.parametrize(("selection_score", "polishes"), [(19.0, 6), (10.0, 2)])
+def test_a_fast_gait_makes_way_for_a_slower_one_sooner_if_it_is_fragile(
+    problem, selection_score, polishes
+):
+    planner, slower = Tiers(problem), Point(18.9, np.ones(6), None, np.zeros(6), 0, None)
+    planner._queues[Tier.POLISH].add(Result(18.9, slower))
+    planner._candidates[Tier.EXPLORE] = 10**6
+    plan, count = planner._plan(Tier.POLISH, 1000, np.full(6, 30.0)), 0
+    while not np.array_equal(plan.starts[0], slower.genes):
+        _, (plan,) = run_island(planner, problem, plan, 20.0, selection_score)
+        count += 1
+    assert count == polishes
+
+
+@pytest.mark.parametrize(
+    ("keys", "favours_speed"),
+    [({}, True), ({"objective": {"speed": 1, "power_w": -0.01}}, False)],
+)
+def test_a_gait_that_curves_is_explored_for_its_speed(keys, favours_speed):
+    problem = new_problem(**keys)
+    island = Island(problem, 1, Tiers(problem)._plan(Tier.EXPLORE, 1000, None))
+    request = island.next_request(0, 1000)
+    rows = request.rows(0, 1)
+    rows["status"], rows["score"], rows["period_s"], rows["duration_s"] = "ok", 0.1, 2, 2
+    rows["turn_deg_cycle"] = 0
+    rows["score"][:2], rows["turn_deg_cycle"][1] = (0.2, 0.15), 20
+    rows = request.by_candidate(rows)
+    assert island.tell(request, rows["score"][..., 0], rows) == 0.2
+    centre = island.optimizer.ask()[-1]
+    assert centre == pytest.approx(request.genes[int(favours_speed)])
+
+
+def test_the_score_over_a_horizon_is_the_chord_of_that_arc(problem):
+    rows = Request(np.arange(3), np.zeros((3, 6)), Stage.SCREEN, ["nominal"]).rows(0, 1)
+    rows["turn_deg_cycle"], rows["period_s"], rows["duration_s"] = (0, 10, -10), 2, 2
+    turn_rad_s = np.radians(rows["turn_deg_cycle"]) / 2
+
+    def speed_over(time_s):
+        return 0.2 * np.sinc(turn_rad_s * time_s / 2 / np.pi)
+
+    rows["score"] = speed_over(20)
+    assert problem.scorer.over_horizon(rows, 6) == pytest.approx(speed_over(6), rel=0.002)
 
 
 def test_a_short_chain_is_also_explored_with_any_phases_at_full_amplitude():
@@ -133,15 +169,20 @@ def test_a_short_chain_is_also_explored_with_any_phases_at_full_amplitude():
     assert patterns("y1-pitch-yaw-16") == patterns("repy-quad-9") == []
 
 
-def test_only_a_chain_varies_its_offsets_less():
-    scales = gene_scales(new_problem(robot="y1-pitch-yaw-8").space)
-    assert scales.tolist() == [1] * 8 + [0.25] * 8 + [1] * 8
-    assert (gene_scales(new_problem(robot="repy-quad-9").space) == 1).all()
+def test_only_a_chain_that_is_to_travel_varies_its_offsets_less():
+    def scales(tier, **keys):
+        refinement = new_problem(**keys).refinement(tiers.SCHEDULES[tier], np.empty((0, 0)), 1)
+        return np.broadcast_to(refinement.scales, len(refinement.bounds)).tolist()
+
+    assert scales(Tier.EXPLORE) == [1, 1, 0, 0, 1, 1]
+    assert scales(Tier.DEVELOP) == [1, 1, 0.25, 0.25, 1, 1]
+    assert set(scales(Tier.EXPLORE, objective="turn-left")) == {1}
+    assert set(scales(Tier.EXPLORE, robot="repy-quad-9")) == {1}
 
 
 def test_it_goes_on_when_every_episode_fails(problem):
     search = MultiFidelitySearch(problem, 3000)
-    run_to_end(search, lambda rows: np.full(len(rows), -np.inf))
+    run_to_end(search, lambda rows: np.full(len(rows), np.nan))
     assert (search.searched, search.stopped_by, search.winner) == (3000, "evaluations", None)
 
 
@@ -161,7 +202,7 @@ def test_a_restart_late_in_a_search_keeps_its_best_candidates(problem):
 def test_the_variations_that_an_experiment_chose_are_kept(keys, variations):
     search = MultiFidelitySearch(new_problem(**keys), 900)
     rows = run_to_end(search)
-    assert len(search.islands) == len(tiers.GROUP)
+    assert len(search.islands) == tiers.ISLANDS_PER_GROUP
     assert set(rows["variation"][rows["fidelity"] == search.problem.search_stage]) == variations
 
 
@@ -182,11 +223,12 @@ def test_strained_episodes_are_simulated_at_two_steps(problem):
     assert rows["score"] == pytest.approx(rows["score"][0], rel=0.4)
 
 
-def test_only_one_parameter_of_a_chain_is_correlated_with_itself():
-    chain = new_problem(robot="y1-pitch-yaw-8")
+def test_only_one_parameter_of_a_long_chain_is_correlated_with_itself():
+    chain = new_problem(robot="y1-pitch-yaw-16")
     correlations = gene_correlations(chain.space)
     assert np.linalg.eigvalsh(correlations).min() > 0.19
-    assert correlations[0, :3] == pytest.approx([1, 0.3 * np.exp(-0.25), 0.8 * np.exp(-0.5)])
-    assert np.array_equal(correlations, np.kron(np.eye(3), correlations[:8, :8]))
+    assert correlations[0, :3] == pytest.approx([1, 0.3 * np.exp(-0.125), 0.8 * np.exp(-0.25)])
+    assert np.array_equal(correlations, np.kron(np.eye(3), correlations[:16, :16]))
+    assert gene_correlations(new_problem(robot="y1-pitch-yaw-8").space) is None
     assert gene_correlations(new_problem(robot="repy-quad-9").space) is None
     assert gene_correlations(Problem(load_experiment("waves")).space) is None
