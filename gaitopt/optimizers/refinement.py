@@ -22,7 +22,8 @@ PARENT_SHARE = 0.25
 PERIODIC_SCALE = 0.18
 # In grid steps. Any narrower, and a grid gene would seldom try its neighbouring values.
 MIN_GRID_SPREAD = 0.4
-DEVIATION_GENERATIONS = 8
+# A generation has collapsed if it gains less than this share of what each of the latest did.
+COLLAPSE_SHARE = 0.5
 
 
 class Schedule(NamedTuple):
@@ -68,6 +69,8 @@ class Refinement(MultiFidelityOptimizer):
     """Of the genes within a sample, shape (genes, genes). By default there are none."""
     scales: np.ndarray | float = 1.0
     """Multiplies each gene's spread."""
+    still = 0.0
+    """The score of a robot at rest, from which a generation's gain counts."""
     can_go_on = True
     """The next batches are the same if `reevaluation_requests` are declined."""
 
@@ -86,10 +89,13 @@ class Refinement(MultiFidelityOptimizer):
         """The centre of the latest generation, with its score."""
         self._means = deque(bounds.to_unit(self.starts[:1]), maxlen=AVERAGED_GENERATIONS)
         self._parent_scores: deque[float] = deque(maxlen=AVERAGED_GENERATIONS)
-        self._deviations: deque[float] = deque(maxlen=DEVIATION_GENERATIONS)
+        self._held_scores: deque[float] = deque(maxlen=AVERAGED_GENERATIONS)
+        """Those of the latest batches that did not collapse."""
+        self._deviations: deque[float] = deque(maxlen=AVERAGED_GENERATIONS)
         self._whole_space = SeedPattern(len(bounds), bounds.from_unit)
         self._factor: np.ndarray | None = None
         self._told = 0
+        self._has_backtracked, self._move_share = False, 1.0
 
     @property
     def score(self) -> float:
@@ -122,6 +128,7 @@ class Refinement(MultiFidelityOptimizer):
         self._told += len(scores)
         if not self._means:
             self._means.append(self.bounds.to_unit(self.asked[scores.argmax()]))
+            self._held_scores.append(float(scores.max()))
             return
         genes, number = self.asked[-1], self._told - 1
         measures = None if self.measures is None else self.measures[-1]
@@ -158,29 +165,49 @@ class Refinement(MultiFidelityOptimizer):
     def _move(self, scores: np.ndarray) -> None:
         """Add the next mean. A failed sample counts as the worst of the others."""
         finite = np.isfinite(scores)
-        if not finite.any():
-            self._parent_scores.append(-math.inf)
-            return
         count = min(math.ceil(PARENT_SHARE * len(scores)), finite.sum())
         parents = np.argsort(-scores, kind="stable")[:count]
-        self._parent_scores.append(float(scores[parents].mean()))
+        score = float(scores[parents].mean()) if count else -math.inf
+        self._parent_scores.append(score)
+        if self._backtrack(score):
+            return
+        self._held_scores.append(score)
+        if not count:
+            return
         if rate := self.schedule.learning_rate:
             weights = rate * self._gradient_weights(np.where(finite, scores, scores[finite].min()))
         else:
             weights = np.zeros(len(scores))
             weights[parents] = np.log((count + 0.5) / np.arange(1, count + 1))
             weights /= weights.sum()
-        mean = self._means[-1] + (weights[:, None] * self._steps).sum(axis=0)
+        mean = self._means[-1] + self._move_share * (weights[:, None] * self._steps).sum(axis=0)
         # Beyond a bound every sample scores alike, so nothing would lead the mean back.
         held = mean.clip(-self._spread, 1 + self._spread)
         self._means.append(np.where(self.bounds.periodic, mean, held))
 
+    def _backtrack(self, score: float) -> bool:
+        """If a generation has collapsed, undo the latest moves and halve those to come.
+
+        Its samples show no way back, and under the other variations the climb would go on.
+        """
+        is_full = len(self._held_scores) == AVERAGED_GENERATIONS
+        gain = min(self._held_scores) - self.still if is_full else 0.0
+        has_collapsed = gain > 0 and score - self.still < COLLAPSE_SHARE * gain
+        if has_collapsed and self._has_backtracked:
+            # Going back did not help, so the moves were not the cause.
+            self._move_share *= 2
+        self._has_backtracked = has_collapsed and not self._has_backtracked
+        if self._has_backtracked:
+            self._means.append(self._means[0])
+            self._move_share /= 2
+        return self._has_backtracked
+
     def _gradient_weights(self, scores: np.ndarray) -> np.ndarray:
         """(score - mean) / (deviation × samples), as in a natural evolution strategy.
 
-        The deviation is at least that of recent generations. So a variation under which some
-        samples collapse moves the mean more than one under which all are alike.
+        The deviation is the largest of the latest generations. So one variation under which some
+        samples break down outweighs several under which the score merely rises.
         """
         self._deviations.append(float(scores.std()))
-        deviation = max(self._deviations[-1], sum(self._deviations) / len(self._deviations))
+        deviation = max(self._deviations)
         return np.asarray((scores - scores.mean()) / (len(scores) * (deviation or 1.0)))

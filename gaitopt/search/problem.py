@@ -196,7 +196,7 @@ class Problem:
     def refinement(self, schedule: Schedule, starts: np.ndarray, island: int) -> Refinement:
         """A new optimiser that refines one gait, for an island of a long search."""
         refinement = Refinement(self.bounds, self._seed(island), schedule, starts)
-        refinement.families = self.refinement_patterns
+        refinement.families, refinement.still = self.refinement_patterns, self.scorer.still_score
         if schedule.is_exploring:
             refinement.correlations = gene_correlations(self.space)
         if self.scorer.is_travel:

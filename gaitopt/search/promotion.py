@@ -37,14 +37,17 @@ class PromotionQueue:
     """Gives out the best result that is waiting. Shares of a score count from `still`."""
 
     def __init__(self, still: float) -> None:
-        self._still, self._best = still, -math.inf
+        self._still, self._best, self._added = still, -math.inf, 0
         self._latest_scores: deque[float] = deque(maxlen=REMEMBERED_SCORES)
+        """Of the results from the tier below. A gait's repeats would raise the bar for itself."""
         self._waiting: list[Result] = []
         self._kinds: list[Point] = []
 
     def add(self, result: Result) -> None:
         self._best = max(self._best, result.score)
-        self._latest_scores.append(result.score)
+        self._added += 1
+        if not result.loss:
+            self._latest_scores.append(result.score)
         self._waiting.append(result)
         self._waiting.sort(key=lambda result: -result.score)
         del self._waiting[MAX_WAITING:]
@@ -55,7 +58,7 @@ class PromotionQueue:
         None is given while the best is below the median of the latest results, or clearly below
         `coming`, the score of one that is on its way.
         """
-        if len(self._latest_scores) < MIN_RESULTS or not self._waiting:
+        if self._added < MIN_RESULTS or not self._waiting:
             return None
         score = self._waiting[0].score
         is_poor = score < statistics.median_high(self._latest_scores)

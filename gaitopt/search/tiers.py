@@ -55,7 +55,7 @@ SCHEDULES = {
     Tier.EXPLORE: Schedule((0.2, 0.08), population=1, generations=26, is_exploring=True),
     Tier.DEVELOP: Schedule((0.085, 0.05), population=2, generations=24, reevaluate_every=24),
     Tier.POLISH: Schedule(
-        (0.06, 0.035), population=2, generations=28, learning_rate=1.7, reevaluate_every=4
+        (0.06, 0.035), population=2, generations=28, learning_rate=2.0, reevaluate_every=4
     ),
 }
 # Over the full 20 s, only a gait that runs dead straight scores well, and a climb is stuck on that

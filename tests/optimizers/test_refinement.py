@@ -10,7 +10,7 @@ from tests.optimizers.problems import box, failing, flat, near, search
 BOUNDS = box(8)
 START = np.full((1, 8), 0.4)
 BOWL = near(BOUNDS, np.full(8, 0.6))
-EITHER_UPDATE = pytest.mark.parametrize("learning_rate", [None, 1.7])
+EITHER_UPDATE = pytest.mark.parametrize("learning_rate", [None, 2.0])
 
 
 def build(starts=START, seed=0, bounds=BOUNDS, **changes):
@@ -46,7 +46,20 @@ def test_the_gradient_keeps_further_from_a_cliff_than_the_best_samples_do():
         search(refinement, slope_then_cliff, 10_000)
         return (0.6 - refinement.centre.genes[0]) / 0.04
 
-    assert margin() < 1 < 1.5 < margin(learning_rate=1.7) < 4
+    assert margin() < 1 < 1.5 < margin(learning_rate=2.0) < 4
+
+
+@pytest.mark.parametrize("still", [0.0, -100.0])
+def test_it_stays_near_a_cliff_that_only_every_fourth_generation_sees(still):
+    refinement = build(spreads=(0.04, 0.04), population=24, generations=48, learning_rate=2.0)
+    refinement.still = still
+
+    def slope_then_cliff(x):
+        is_strained = refinement.generations % 4 == 0
+        return still + np.where(is_strained & (x[:, 0] > 0.5), 0.0, 1 + x[:, 0])
+
+    history = search(refinement, slope_then_cliff, 10_000)
+    assert 0.35 < np.median(history.candidates[-600:, 0]) < 0.55
 
 
 @EITHER_UPDATE
@@ -105,7 +118,7 @@ def test_only_centres_are_put_up_for_accurate_scores():
     assert requested == [2, 6, 10]
 
 
-@pytest.mark.parametrize("changes", [{}, {"learning_rate": 1.7}, {"starts": None, "samples": 1}])
+@pytest.mark.parametrize("changes", [{}, {"learning_rate": 2.0}, {"starts": None, "samples": 1}])
 def test_it_finishes_with_no_score_if_everything_fails(changes):
     refinement = build(**changes)
     search(refinement, failing, 10_000)

@@ -31,6 +31,11 @@ def test_a_result_waits_until_it_is_known_to_be_in_the_upper_half():
     assert take_all(queue, only_promising=False) == [5]
 
 
+def test_a_gaits_repeats_do_not_raise_the_median():
+    queue = queue_of(result(8), *(result(score, loss=0.01) for score in (10, 9.5, 9)))
+    assert take_all(queue, only_promising=False) == [10, 9.5, 9, 8]
+
+
 def test_only_results_near_the_best_so_far_are_promising():
     queue = queue_of(result(9), result(10), result(9.9))
     assert take_all(queue, only_promising=True) == [10, 9.9]
