@@ -228,7 +228,7 @@ class Auto(MultiFidelityOptimizer):
         """A CMA-ES instance centred on the leader."""
         population = self.options.population or default_population(len(self.bounds))
         population = min(population * self._scale, MAX_BATCH)
-        spread = REFINING_SPREAD * min(1.0, USUAL_GENES / len(self.bounds)) ** 0.5
+        spread = REFINING_SPREAD * narrowing(len(self.bounds))
         options = CmaEs.Options(sigma=spread, population=population)
         seed = np.random.SeedSequence(self.rng.integers(2**63))
         cma = CmaEs(self.bounds, seed, options, leader.genes[None])
@@ -236,6 +236,11 @@ class Auto(MultiFidelityOptimizer):
         cma.ask()
         cma.tell([0.0])
         return cma
+
+
+def narrowing(genes: int) -> float:
+    """The factor on a spread that keeps a step's length as it is with USUAL_GENES genes."""
+    return float(min(1.0, USUAL_GENES / genes) ** 0.5)
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, size: int) -> np.ndarray:

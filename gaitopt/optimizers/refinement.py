@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaitopt.optimizers.auto import USUAL_GENES, Point, latin_hypercube
+from gaitopt.optimizers.auto import Point, latin_hypercube, narrowing
 from gaitopt.optimizers.base import MultiFidelityOptimizer, SeedPattern
 from gaitopt.optimizers.bounds import Bounds
 from gaitopt.optimizers.cma_es import one_blas_thread
@@ -105,10 +105,9 @@ class Refinement(MultiFidelityOptimizer):
         A generation that wholly failed counts as the worst of the others.
         """
         scores = np.array(self._parent_scores)
-        finite = np.isfinite(scores)
-        if 2 * finite.sum() <= len(scores):
+        if 2 * np.isfinite(scores).sum() <= len(scores):
             return -math.inf
-        return float(np.where(finite, scores, scores[finite].min()).mean())
+        return float(_failed_as_worst(scores).mean())
 
     def tell_reevaluated(self, scores: np.ndarray) -> None:
         self.reevaluation_requests = {}
@@ -147,7 +146,7 @@ class Refinement(MultiFidelityOptimizer):
         progress = self.generations / max(schedule.generations - 1, 1)
         spread = np.where(bounds.periodic, PERIODIC_SCALE, 1.0) * self.scales
         spread *= first * (last / first) ** progress
-        spread *= min(1.0, USUAL_GENES / len(bounds)) ** 0.5
+        spread *= narrowing(len(bounds))
         grid_step = np.minimum(bounds.to_unit(bounds.lower + bounds.step), 1)
         return np.asarray(np.maximum(spread, MIN_GRID_SPREAD * grid_step))
 
@@ -164,8 +163,7 @@ class Refinement(MultiFidelityOptimizer):
 
     def _move(self, scores: np.ndarray) -> None:
         """Add the next mean. A failed sample counts as the worst of the others."""
-        finite = np.isfinite(scores)
-        count = min(math.ceil(PARENT_SHARE * len(scores)), finite.sum())
+        count = min(math.ceil(PARENT_SHARE * len(scores)), np.isfinite(scores).sum())
         parents = np.argsort(-scores, kind="stable")[:count]
         score = float(scores[parents].mean()) if count else -math.inf
         self._parent_scores.append(score)
@@ -175,7 +173,7 @@ class Refinement(MultiFidelityOptimizer):
         if not count:
             return
         if rate := self.schedule.learning_rate:
-            weights = rate * self._gradient_weights(np.where(finite, scores, scores[finite].min()))
+            weights = rate * self._gradient_weights(_failed_as_worst(scores))
         else:
             weights = np.zeros(len(scores))
             weights[parents] = np.log((count + 0.5) / np.arange(1, count + 1))
@@ -211,3 +209,8 @@ class Refinement(MultiFidelityOptimizer):
         self._deviations.append(float(scores.std()))
         deviation = max(self._deviations)
         return np.asarray((scores - scores.mean()) / (len(scores) * (deviation or 1.0)))
+
+
+def _failed_as_worst(scores: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(scores)
+    return np.where(finite, scores, scores[finite].min())

@@ -17,6 +17,7 @@ from gaitopt.search.checkpoint import Checkpoint
 from gaitopt.search.front_selection import FrontSelector
 from gaitopt.search.island import Island, IslandPlan
 from gaitopt.search.problem import Problem
+from gaitopt.search.ranking import raised
 from gaitopt.search.reflex_off import ReflexOff
 from gaitopt.search.requests import Request, Steps
 from gaitopt.search.selection import CandidateSelector, Nomination
@@ -291,7 +292,7 @@ class MultiFidelitySearch:
         self._raise_best(island.stage, island.best_searched)
         to_beat = self._last_gain_score
         if math.isfinite(to_beat):
-            to_beat += MIN_PROGRESS * abs(to_beat - self.problem.scorer.still_score)
+            to_beat = raised(to_beat, MIN_PROGRESS, self.problem.scorer.still_score)
         if best_merit > to_beat:
             self._last_gain_at, self._last_gain_score = self._scored, best_merit
 

@@ -6,6 +6,7 @@ from collections import deque
 from typing import NamedTuple
 
 from gaitopt.optimizers.auto import Point
+from gaitopt.search.ranking import raised
 
 # The first result is the best so far, however poor it is.
 MIN_RESULTS = 2
@@ -26,11 +27,6 @@ class Result(NamedTuple):
     centre: Point
     loss: float = 0.0
     """A share, which is above 0 if the gait has been through the tier that it waits for."""
-
-
-def raised(score: float, share: float, still: float) -> float:
-    """score + share * |score - still|"""
-    return score + share * abs(score - still)
 
 
 class PromotionQueue:

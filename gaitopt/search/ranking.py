@@ -51,3 +51,8 @@ class Ranking:
     def rank(self, candidate: Candidate) -> tuple[bool, float]:
         """Sort key for verified candidates: meeting the target counts before the score."""
         return self.meets_target(candidate.scores), self.selection_score(candidate.scores)
+
+
+def raised(score: float, share: float, still: float) -> float:
+    """score + share * |score - still|"""
+    return score + share * abs(score - still)

@@ -17,7 +17,8 @@ from gaitopt.optimizers.cma_es import default_population
 from gaitopt.optimizers.refinement import Refinement, Schedule
 from gaitopt.search.island import Island, IslandPlan
 from gaitopt.search.problem import Problem
-from gaitopt.search.promotion import PromotionQueue, Result, raised
+from gaitopt.search.promotion import PromotionQueue, Result
+from gaitopt.search.ranking import raised
 
 
 class Tier(IntEnum):
