@@ -12,7 +12,7 @@ from tests.runs.tiny import rows
 FIXTURES = FORMAT_1.with_name("format-2")
 
 
-@pytest.mark.parametrize("name", ["islands", "front", "legs"])
+@pytest.mark.parametrize("name", ["islands", "front", "legs", "long"])
 def test_a_folder_opens_and_its_winner_has_the_stored_speed(cli, name):
     folder = FIXTURES / name
     assert read_json(folder / "run.json")["format_version"] == 2
@@ -32,11 +32,11 @@ def test_every_gait_of_a_front_opens():
         assert gait.verification["speed_m_s"] == point["speed_m_s"]
 
 
-@pytest.mark.parametrize("name", ["islands", "front"])
-def test_a_run_takes_a_larger_budget_with_no_restart(cli, tmp_path, name):
+@pytest.mark.parametrize(("name", "budget"), [("islands", 30), ("front", 30), ("long", 2150)])
+def test_a_run_takes_a_larger_budget_with_no_restart(cli, tmp_path, name, budget):
     before = rows(FIXTURES / name)
     folder = shutil.copytree(FIXTURES / name, tmp_path / name)
-    report = cli("resume", folder, "--workers", 1, "--evaluations", 30, "--json")
-    assert (report["state"], report["searched"]) == ("finished", 30)
+    report = cli("resume", folder, "--workers", 1, "--evaluations", budget, "--json")
+    assert (report["state"], report["searched"]) == ("finished", budget)
     assert read_json(folder / "run.json")["restarts"] == []
     assert rows(folder)[: len(before)][before.columns].equals(before)
