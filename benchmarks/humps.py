@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import gaitopt
-from gaitopt.simulation.conditions import VERIFY
+from gaitopt.scoring.conditions import VERIFY
 
 EPISODE_S = 90.0
 

@@ -17,12 +17,12 @@ import numpy as np
 import gaitopt
 from benchmarks.cpu.__main__ import ROBOTS, spread
 from benchmarks.cpu.trials import children_cpu_s
-from gaitopt.search.evaluation import evaluate
-from gaitopt.search.problem import Problem
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
+from gaitopt.scoring.conditions import NOMINAL
+from gaitopt.scoring.stage import Stage
+from gaitopt.scoring.verification import is_fragile, robust_score
 from gaitopt.search.requests import Request
-from gaitopt.simulation.conditions import NOMINAL
-from gaitopt.simulation.stage import Stage
-from gaitopt.simulation.verification import is_fragile, robust_score
 from gaitopt.storage.folder import RunFolder
 
 UNTUNED_SEEDS = range(301, 306)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from gaitopt.runs.workers import worker
-from gaitopt.simulation.metrics import METRICS
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.storage.rows import OBJECTIVE_FIELDS
 
 OVERRIDES = {"objective": "no_physics:score"}

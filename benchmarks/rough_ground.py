@@ -14,10 +14,10 @@ from scipy.stats import wilcoxon
 
 import gaitopt
 from gaitopt.gaits.gait import Gait
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import PERTURBED, Variation
-from gaitopt.simulation.metrics import measure
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import PERTURBED, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

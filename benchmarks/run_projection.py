@@ -23,12 +23,12 @@ from unittest.mock import patch
 import no_physics
 import numpy as np
 
+from gaitopt.evaluation.problem import Problem
+from gaitopt.planning.plan import load_experiment
 from gaitopt.runs import scheduler
 from gaitopt.runs.driver import run
-from gaitopt.runs.plan import load_experiment
 from gaitopt.runs.workers.jobs import Done, Job, Outcome
 from gaitopt.runs.workers.placement import Placement
-from gaitopt.search.problem import Problem
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.metadata import EXPERIMENT_FILE
 

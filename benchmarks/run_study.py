@@ -15,9 +15,9 @@ from pathlib import Path
 import psutil
 from no_physics import OVERRIDES
 
+from gaitopt.planning.plan import plan_runs
 from gaitopt.runs.creation import create_folder
 from gaitopt.runs.driver import resume
-from gaitopt.runs.plan import plan_runs
 from gaitopt.runs.progress import Progress
 from gaitopt.storage.folder import open_folder
 

@@ -19,13 +19,13 @@ from gaitopt.fitting.rig import Rig
 from gaitopt.fitting.sweep import DURATION_S, make_sweep
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable, ramp
-from gaitopt.robots.components import Servo
-from gaitopt.robots.contacts import with_stiff_contacts
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import Robot, load_robot
-from gaitopt.simulation.conditions import VERIFY, Variation
+from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.contacts import with_stiff_contacts
+from gaitopt.scoring.conditions import VERIFY, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.episodes import Episodes
-from gaitopt.simulation.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

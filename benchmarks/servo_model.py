@@ -18,12 +18,12 @@ from gaitopt.gaits.analytic.motion import Bend
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.rectilinear.chain import chain_like
 from gaitopt.gaits.rectilinear.frames import planned_gait
-from gaitopt.gaits.space import GaitSpace
-from gaitopt.robots.contacts import STIFF_CONTACT_S
-from gaitopt.robots.ground import Ground
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.robots.robot import Robot, build_robot, load_robot
-from gaitopt.simulation.conditions import SCREEN, VERIFY, Fidelity, Variation
-from gaitopt.simulation.metrics import measure
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.contacts import STIFF_CONTACT_S
+from gaitopt.scoring.conditions import SCREEN, VERIFY, Fidelity, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

@@ -14,16 +14,16 @@ from pathlib import Path
 import numpy as np
 
 import gaitopt
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
 from gaitopt.gaits.formats import load_gait, save_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import Robot
-from gaitopt.search.evaluation import evaluate
+from gaitopt.scoring.conditions import NOMINAL, PERTURBED
+from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 from gaitopt.search.winner import winning_gait
-from gaitopt.simulation.conditions import NOMINAL, PERTURBED
-from gaitopt.simulation.constraints import MAX_PERTURBED_VIOLATION
-from gaitopt.simulation.stage import Stage
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.rows import OK, blank_rows
 from gaitopt.tuning.change import Change, ChangedWorld

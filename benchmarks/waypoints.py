@@ -18,11 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitopt.analysis.trip import OVERTURNED_DEG, Trip, TripSimulator
 from gaitopt.hardware.repertoire import load_repertoire
 from gaitopt.navigation.route import make_route
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import VERIFY, Variation
+from gaitopt.scoring.conditions import VERIFY, Variation
+from gaitopt.virtual.trip import OVERTURNED_DEG, Trip, TripSimulator
 
 # From the world's origin, where the base starts.
 DISTANCE_M = 2.0

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from gaitopt.gaits.table import GaitTable
     from gaitopt.hardware import Player, Protocol
     from gaitopt.optimizers import Bounds, Optimizer
+    from gaitopt.planning.plan import load_experiment
     from gaitopt.robots.robot import Robot, load_robot
-    from gaitopt.runs.plan import load_experiment
     from gaitopt.runs.progress import Progress
     from gaitopt.simulation.replay import Replay, simulate
 
@@ -83,7 +83,7 @@ _HOMES = {
     "Robot": "robots.robot",
     "Senses": "gaits.controllers",
     "compare": "analysis.comparison",
-    "load_experiment": "runs.plan",
+    "load_experiment": "planning.plan",
     "load_gait": "gaits.formats",
     "load_robot": "robots.robot",
     "make_gait": "experiment.make_gait",

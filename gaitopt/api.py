@@ -10,13 +10,13 @@ import numpy as np
 from gaitopt.analysis.results import Openable, Results, open_runs
 from gaitopt.errors import InputError
 from gaitopt.experiment.values import whole_number
+from gaitopt.planning.sources import Source
 from gaitopt.runs import driver
 from gaitopt.runs.progress import Progress, Watcher
 from gaitopt.runs.progress_bar import suitable_bar
-from gaitopt.runs.sources import Source
 from gaitopt.runs.stopping import Interrupted
-from gaitopt.runs.stored_code import using_objects
 from gaitopt.storage.folder import open_folder
+from gaitopt.user_code.stored import using_objects
 
 Callback = Callable[[Progress], object]
 

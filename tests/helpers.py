@@ -5,12 +5,12 @@ import functools
 import mujoco
 import numpy as np
 
-from gaitopt.gaits.space import GaitSpace
-from gaitopt.robots.ground import Ground
-from gaitopt.robots.introspection import free_address
+from gaitopt.gaits.space.gait_space import GaitSpace
+from gaitopt.robots.physics.introspection import free_address
 from gaitopt.robots.robot import load_robot
-from gaitopt.simulation.conditions import Fidelity, Variation
-from gaitopt.simulation.metrics import measure
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import Fidelity, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

@@ -14,13 +14,13 @@ from gaitopt.gaits import leg, skeleton
 from gaitopt.gaits.formats.gait_json import GaitFile
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings
 from gaitopt.hardware.servos import load_servos
-from gaitopt.robots import components, description, legs_description
-from gaitopt.robots.ground import Ground
+from gaitopt.planning.plan import resolve
 from gaitopt.robots.robot import build_robot
-from gaitopt.runs.plan import resolve
-from gaitopt.simulation.conditions import PERTURBATIONS
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.objectives import OBJECTIVES
+from gaitopt.robots.schema import components, description, legs_description
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import PERTURBATIONS
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.objectives import OBJECTIVES
 from tests.cli.command_lines import parse, program
 from tests.manual import PAGES, ROOT, examples, page, sections, without_code
 

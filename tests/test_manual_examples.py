@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import gaitopt
+from gaitopt.evaluation.problem import Problem
 from gaitopt.hardware.servos import load_servos
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import PERTURBATIONS, SCREEN, StageSettings
-from gaitopt.simulation.verification import is_fragile, robust_score
+from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, StageSettings
+from gaitopt.scoring.verification import is_fragile, robust_score
 from tests.manual import ROOT, examples, page, sections, table_rows
 
 SMALL_RUN = ["--workers", "1", "--set", "search.evaluations=8", "--set", "search.finalists=1"]

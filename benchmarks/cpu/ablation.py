@@ -14,13 +14,13 @@ from mujoco.batch import Batch
 from scipy.stats import spearmanr
 
 from benchmarks.cpu.__main__ import ROBOTS
-from gaitopt.robots.engine import mujoco
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.evaluation import evaluate
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
+from gaitopt.planning.plan import load_experiment
+from gaitopt.robots.physics.mujoco_api import mujoco
+from gaitopt.scoring.conditions import SCREEN, StageSettings, Variation
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import SCREEN, StageSettings, Variation
-from gaitopt.simulation.stage import Stage
 
 CANDIDATES, GENERATION = 56, 14
 ROUNDS = 3

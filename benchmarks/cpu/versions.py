@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.cpu.__main__ import MAX_EVALUATIONS, spread
 from benchmarks.cpu.trials import UNTUNED_SEEDS, children_cpu_s
-from gaitopt.simulation.conditions import BASIC_PERTURBATIONS
+from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
 
 # The medians that `python -m benchmarks.cpu` gave, in m/s.
 BASELINE_SPEEDS = {

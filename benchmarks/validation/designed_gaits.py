@@ -7,7 +7,7 @@ from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.textbook import textbook_motion
 from gaitopt.gaits.analytic.working_point import WorkingPoint, flag
 from gaitopt.robots.robot import load_robot
-from gaitopt.simulation.metrics import Metrics
+from gaitopt.scoring.metrics import Metrics
 
 ROBOT, PERIOD_S = "y1-pitch-yaw-16", 4.0
 STRONG_N_M = 3.0

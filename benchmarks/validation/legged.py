@@ -10,7 +10,7 @@ from benchmarks.validation.tools import markdown, metrics, table, traces
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import load_robot
 from gaitopt.robots.scene import FINE_STEP_S
-from gaitopt.simulation.conditions import VERIFY, Fidelity
+from gaitopt.scoring.conditions import VERIFY, Fidelity
 
 FROM_REST = Fidelity(step_s=FINE_STEP_S, warm_up_s=0.0, duration_s=EPISODE_S)
 THESIS_SEARCH = {

@@ -13,7 +13,7 @@ import mujoco
 import numpy as np
 
 from gaitopt.gaits.gait import Gait
-from gaitopt.robots.introspection import motor_dofs
+from gaitopt.robots.physics.introspection import motor_dofs
 from gaitopt.simulation.world import World
 
 LOOP_GAIN_PER_S, MAX_RATE_RAD_S = 8.3, 4.5

@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.validation.tools import bent, forward_cm, markdown, metrics, table
 from gaitopt.gaits.analytic.motion import Bend
-from gaitopt.robots.components import bundled_components
 from gaitopt.robots.robot import Robot, build_robot, load_robot
-from gaitopt.simulation.conditions import Fidelity
+from gaitopt.robots.schema.components import bundled_components
+from gaitopt.scoring.conditions import Fidelity
 
 PERIOD_S = 4.0
 SWEEP = Fidelity(step_s=0.002, warm_up_s=PERIOD_S, duration_s=0.1, cycles=2)

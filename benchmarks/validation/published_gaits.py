@@ -9,7 +9,7 @@ from benchmarks.validation.repy_gaits import EPISODE_S, PUBLISHED, published_gai
 from benchmarks.validation.tools import markdown, table, traces, world
 from gaitopt.robots.robot import Robot, load_robot
 from gaitopt.robots.scene import FINE_STEP_S
-from gaitopt.simulation.conditions import Fidelity
+from gaitopt.scoring.conditions import Fidelity
 
 
 class Path(NamedTuple):

@@ -10,8 +10,8 @@ from benchmarks.validation.tools import bent, forward_cm, markdown, metrics, tab
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.motion import Bend
 from gaitopt.gaits.analytic.serpenoid import wave_of_shape
-from gaitopt.robots.components import bundled_components
 from gaitopt.robots.robot import Robot, build_robot, load_robot
+from gaitopt.robots.schema.components import bundled_components
 
 MEASURED_CM = {10: 2.3, 20: 5.4, 30: 9.2, 40: 12.5, 50: 15.0, 60: 18.0}
 REAL_CM = np.array(list(MEASURED_CM.values()))

@@ -6,7 +6,7 @@ from benchmarks.validation.tools import bent, markdown, metrics, spinning, table
 from gaitopt.gaits.analytic.motion import Bend
 from gaitopt.gaits.analytic.serpenoid import amplitude_for
 from gaitopt.robots.robot import Robot, load_robot
-from gaitopt.simulation.conditions import Fidelity
+from gaitopt.scoring.conditions import Fidelity
 
 PERIOD_S = 4.0
 LINKS = 10

@@ -6,9 +6,9 @@ from benchmarks.validation.searches import Searches
 from benchmarks.validation.tools import markdown, metrics, table
 from gaitopt.experiment.overrides import read_experiment
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.robots.robot import load_robot
-from gaitopt.simulation.conditions import VERIFY
+from gaitopt.scoring.conditions import VERIFY
 
 EXPERIMENT = "five-amplitudes"
 EPISODE_S = 30

@@ -7,14 +7,14 @@ from typing import Any
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.motion import Bend, Motion
 from gaitopt.gaits.gait import Gait
-from gaitopt.robots.components import bundled_components
-from gaitopt.robots.contacts import STIFF_CONTACT_S
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.robots.scene import FINE_STEP_S
-from gaitopt.simulation.conditions import Fidelity, Variation
+from gaitopt.robots.schema.components import bundled_components
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.contacts import STIFF_CONTACT_S
+from gaitopt.scoring.conditions import Fidelity, Variation
+from gaitopt.scoring.metrics import Metrics, measure
 from gaitopt.simulation.episodes import Trace
-from gaitopt.simulation.metrics import Metrics, measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

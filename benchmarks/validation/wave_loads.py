@@ -1,7 +1,7 @@
 """The torque and energy that `gaitopt design` gives for a wave, beside MuJoCo's."""
 
 from benchmarks.validation.tools import bent, markdown, metrics, table
-from gaitopt.cli.design_loads import body_of
+from gaitopt.design.loads import body_of
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.motion import Bend
 from gaitopt.gaits.analytic.serpenoid import wave_of_shape

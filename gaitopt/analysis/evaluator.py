@@ -10,20 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gaitopt.errors import GaitoptError, InputError, listed, unknown_name
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.gaits.gait import Gait
 from gaitopt.optimizers import Bounds
+from gaitopt.planning.plan import load_experiment
+from gaitopt.planning.sources import Source
 from gaitopt.plugins import lookup, substituting
-from gaitopt.runs.model_cache import ModelCache
-from gaitopt.runs.plan import load_experiment
-from gaitopt.runs.sources import Source
-from gaitopt.runs.workers.user_code import UserCode, gather_code
-from gaitopt.search.evaluation import evaluate
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.requests import Request
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.stage import Stage
 from gaitopt.storage.rows import OBJECTIVE_FIELDS, OK
+from gaitopt.user_code.shipping import UserCode, gather_code
 
 Candidates: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, float]] | pd.DataFrame
 

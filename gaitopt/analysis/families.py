@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import Search
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.plugins import require_trusted
-from gaitopt.search.evaluation import evaluate
+from gaitopt.scoring.kinds import KINDS, kind_of, turn_and_step_m
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 from gaitopt.search.winner import winning_gait
-from gaitopt.simulation.kinds import KINDS, kind_of, turn_and_step_m
-from gaitopt.simulation.metrics import METRICS
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE
 

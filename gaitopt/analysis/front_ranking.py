@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gaitopt.analysis.front_text import axes_of
 from gaitopt.analysis.grouping import Task
 from gaitopt.analysis.ranking import CompareOptions, Ranking, Scored
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
 from gaitopt.optimizers.pareto import hypervolume, normalised
-from gaitopt.simulation.stage import Stage
-from gaitopt.storage.front import axes_of
+from gaitopt.scoring.stage import Stage
 from gaitopt.units import Unit
 
 

@@ -14,7 +14,7 @@ from gaitopt.analysis.units import score_unit
 from gaitopt.errors import InputError, unknown_name
 from gaitopt.experiment.schema import TASK_SEARCH_KEYS, task_settings
 from gaitopt.optimizers import OPTIMIZERS
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.metadata import best_run
 from gaitopt.units import Unit
 

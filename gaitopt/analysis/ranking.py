@@ -10,7 +10,7 @@ from gaitopt.analysis.grouping import Task
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text
 from gaitopt.errors import InputError, unknown_name
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.units import Unit
 
 Scored = dict[str, dict[Snapshot, float]]

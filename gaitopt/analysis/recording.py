@@ -9,7 +9,7 @@ import pandas as pd
 
 from gaitopt.files.atomic import by_suffix
 from gaitopt.files.delimited import format_sheet
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.simulation.replay import Replay
 
 

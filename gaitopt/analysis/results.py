@@ -14,8 +14,8 @@ from gaitopt.errors import GaitoptError, InputError, T, unknown_name, warn
 from gaitopt.files.markup import titled
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
-from gaitopt.simulation.objective_list import label_of
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.objective_list import label_of
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder, open_folder
 from gaitopt.storage.metadata import best_run, overall_state
 from gaitopt.storage.parquet import CPU_COLUMN

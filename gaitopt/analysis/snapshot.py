@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gaitopt.simulation.conditions import PERTURBATIONS, REPRESENTATIVE
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.conditions import PERTURBATIONS, REPRESENTATIVE
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.rows import OK
 

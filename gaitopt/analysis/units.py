@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from gaitopt.simulation.objectives import UNITS
+from gaitopt.scoring.objectives import UNITS
 from gaitopt.units import Unit, display_unit, three_figures
 
 COST_WORDS = {"evaluations": "evaluations", "cpu_s": "CPU seconds"}

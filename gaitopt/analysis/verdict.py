@@ -6,11 +6,11 @@ import numpy as np
 
 from gaitopt.analysis import statistics
 from gaitopt.analysis.code_versions import lacks_probes
+from gaitopt.analysis.front_text import front_extent
 from gaitopt.analysis.ranking import Ranking
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text, counted
-from gaitopt.simulation.stage import Stage
-from gaitopt.storage.front import front_extent
+from gaitopt.scoring.stage import Stage
 from gaitopt.units import SPEED, Unit, three_figures
 
 MAX_NAMED = 3

@@ -34,7 +34,7 @@ def write_robot_starter(destination: Path, robot: str) -> list[Path]:
     A bundled robot is copied to robot.toml. A user's own stays where it is, beside its meshes.
     """
     with activity("Loading the simulator"):
-        from gaitopt.runs.robot_experiment import robot_experiment
+        from gaitopt.planning.robot_experiment import robot_experiment
 
     folder, path = user_path(destination), find_file("robot", robot)
     chosen = robot_experiment(path)

@@ -10,7 +10,7 @@ from gaitopt.experiment.values import MAX_DEPTH
 from gaitopt.gaits.controllers import Controller
 from gaitopt.optimizers import Optimizer
 from gaitopt.plugins import is_import_path
-from gaitopt.simulation.objective_list import all_weights
+from gaitopt.scoring.objective_list import all_weights
 
 OBJECTIVE, CONTROLLER, ALGORITHM = "objective", "controller", "algorithm"
 

@@ -13,8 +13,8 @@ from gaitopt.experiment.values import plain
 from gaitopt.files.settings import error_context, lower_keys
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.gaits.space import GaitSpace
-from gaitopt.gaits.sub_controllers import build_sub_controller
+from gaitopt.gaits.space.gait_space import GaitSpace
+from gaitopt.gaits.space.sub_controllers import build_sub_controller
 from gaitopt.gaits.table import GaitTable, round_angles
 from gaitopt.robots.robot import Robot, load_robot
 

@@ -11,7 +11,7 @@ from gaitopt.errors import InputError
 from gaitopt.files.bundled import find_file
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, lower_keys, read_toml
-from gaitopt.robots.servo_file import is_servo_file
+from gaitopt.robots.schema.servo_file import is_servo_file
 
 
 def read_experiment(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:

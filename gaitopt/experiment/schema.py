@@ -17,10 +17,10 @@ from pydantic import (
 
 from gaitopt.errors import InputError, named
 from gaitopt.files.settings import Settings, lower_keys
-from gaitopt.robots.ground import Ground
-from gaitopt.simulation.conditions import MAX_DURATION_S, PERTURBATIONS
-from gaitopt.simulation.constraints import read_constraints
-from gaitopt.simulation.objective_list import as_objective, label_of, main_position, read_objectives
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import MAX_DURATION_S, PERTURBATIONS
+from gaitopt.scoring.constraints import read_constraints
+from gaitopt.scoring.objective_list import as_objective, label_of, main_position, read_objectives
 
 MAX_EVALUATIONS = 10**9
 MAX_GROUNDS = 100

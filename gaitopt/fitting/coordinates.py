@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from gaitopt.robots.components import Servo
-from gaitopt.robots.servo import LOOP_DAMPING_S, SPIN_UP_S
+from gaitopt.robots.physics.servo import LOOP_DAMPING_S, SPIN_UP_S
+from gaitopt.robots.schema.components import Servo
 
 KEYS = tuple(Servo.model_fields)
 

@@ -23,7 +23,7 @@ from gaitopt.errors import GaitoptError, InputError, warn
 from gaitopt.fitting import coordinates as axes
 from gaitopt.fitting.logs import MIN_READINGS, Log
 from gaitopt.fitting.rig import Angles, Rig
-from gaitopt.robots.components import Servo
+from gaitopt.robots.schema.components import Servo
 
 DRAFT_JOINT_SECONDS = 200.0
 """Drafts replay only the beginning of longer logs: this many seconds, over the robot's joints."""

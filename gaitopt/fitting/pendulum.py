@@ -3,8 +3,8 @@
 import math
 
 from gaitopt.errors import InputError
-from gaitopt.robots.components import Servo
 from gaitopt.robots.robot import Robot, build_robot
+from gaitopt.robots.schema.components import Servo
 
 JOINT = "j1"
 GRAVITY_M_S2 = 9.81

@@ -16,9 +16,9 @@ from gaitopt.fitting.estimation import Estimate, estimate
 from gaitopt.fitting.logs import Log
 from gaitopt.fitting.pendulum import JOINT
 from gaitopt.fitting.rig import Angles, Rig
-from gaitopt.robots.components import Servo
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import Robot
+from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.ground import Ground
 
 POOR_FIT_SHARE = 0.25
 """A fit is poor if its error is over this share of the readings' own mean deviation."""

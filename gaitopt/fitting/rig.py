@@ -11,15 +11,15 @@ import numpy as np
 from gaitopt.fitting.logs import JointLog, Log
 from gaitopt.fitting.pendulum import usual_servo
 from gaitopt.gaits.table import ramp
-from gaitopt.robots import introspection, play
-from gaitopt.robots.components import Servo
-from gaitopt.robots.description import RobotFile
-from gaitopt.robots.engine import Batch, SimulationError, mujoco, quietly
-from gaitopt.robots.ground import Ground
-from gaitopt.robots.joint_patterns import by_joint
+from gaitopt.robots.physics import backlash, introspection
+from gaitopt.robots.physics.mujoco_api import Batch, SimulationError, mujoco, quietly
+from gaitopt.robots.physics.servo import add_servo, step_inertia
 from gaitopt.robots.robot import Robot, build_robot
-from gaitopt.robots.servo import add_servo, step_inertia
-from gaitopt.simulation.conditions import VERIFY, Variation
+from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.schema.joint_patterns import by_joint
+from gaitopt.scoring.conditions import VERIFY, Variation
 from gaitopt.simulation.world import World, starting_history
 
 LEAD_IN_S = 0.8
@@ -132,7 +132,7 @@ def _start_at_first_row(model: Any, joint: JointLog) -> None:
     early = joint.measured_deg[np.isfinite(joint.measured_deg) & (joint.time_s < 0.1)]
     address = model.jnt_qposadr[introspection.driven_joints(model)]
     model.key_qpos[0, address] = math.radians(early[0] if len(early) else command_deg)
-    play.centre_gaps(model, model.key_qpos[0])
+    backlash.centre_gaps(model, model.key_qpos[0])
     model.key_ctrl[0] = model.key_act[0] = math.radians(command_deg)
 
 
@@ -185,7 +185,7 @@ def _set_servo(model: Any, actuators: Sequence[int], servo: Servo) -> None:
 
 def _drive_train(model: Any, actuator: int) -> tuple[list[int], list[int]]:
     """Return the degrees of freedom from a motor to its joint, and the gaps' tendons between."""
-    beyond = {driving: (tendon, turned) for tendon, driving, turned in play.gaps(model)}
+    beyond = {driving: (tendon, turned) for tendon, driving, turned in backlash.gaps(model)}
     joints, tendons = [int(model.actuator_trnid[actuator, 0])], []
     while joints[-1] in beyond:
         tendon, turned = beyond[joints[-1]]

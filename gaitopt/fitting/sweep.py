@@ -9,11 +9,11 @@ import numpy as np
 from gaitopt.errors import InputError
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable, ramp, round_angles
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import Robot
-from gaitopt.simulation.conditions import Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.episodes import Episodes
-from gaitopt.simulation.metrics import measure
 from gaitopt.simulation.world import World
 
 PERIOD_S = 15.0

@@ -19,7 +19,7 @@ class Reflexes:
         for name, gait in gaits.items():
             if not gait.closed_loop:
                 continue
-            from gaitopt.gaits.feedback import Feedback  # A table needs no controllers.
+            from gaitopt.gaits.space.feedback import Feedback  # A table needs no controllers.
 
             with error_context(f"gait {name!r}"):
                 if gait.skeleton is None or gait.skeleton.names != servos.joints:

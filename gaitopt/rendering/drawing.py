@@ -10,8 +10,8 @@ from PIL import Image, ImageDraw
 from scipy.spatial import ConvexHull
 
 from gaitopt.rendering.shot import AZIMUTH_DEG, ELEVATION_DEG, SHOWN_GROUPS, Shot
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import mujoco
 
 OVERSAMPLING = 2
 GRID_LINES = 41

@@ -12,8 +12,8 @@ from PIL import Image
 from gaitopt.files.atomic import by_suffix
 from gaitopt.rendering.shot import Shot, with_links_shown
 from gaitopt.rendering.video import frames
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import compiling, mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 
 SIZE = (960, 640)
 _ARROW_COLOUR = (0.8, 0.1, 0.1, 1.0)

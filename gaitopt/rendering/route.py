@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaitopt.robots.engine import compiling, mujoco
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.simulation.replay import Replay
 
 WAYPOINT_RGBA, PATH_RGBA = (0.0, 0.62, 0.45, 1.0), (0.84, 0.37, 0.0, 1.0)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from gaitopt.rendering.route import route_camera, with_route_marked
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import compiling, mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.robots.robot import Robot
 from gaitopt.simulation.replay import Replay
 

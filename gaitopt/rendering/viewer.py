@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.gaits.feedback import Feedback
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import ramp
 from gaitopt.rendering.shot import AZIMUTH_DEG, ELEVATION_DEG, camera_distance_m, geoms_to_reveal
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import mujoco
-from gaitopt.simulation.conditions import VERIFY, Variation
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import mujoco
+from gaitopt.scoring.conditions import VERIFY, Variation
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.world import World
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import compiling, mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.robots.robot import Robot
 
 

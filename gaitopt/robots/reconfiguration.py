@@ -11,16 +11,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gaitopt.files.settings import validate
-from gaitopt.robots import introspection
-from gaitopt.robots.assembly import assemble
-from gaitopt.robots.courses import course_origin_m
-from gaitopt.robots.description import RobotFile
-from gaitopt.robots.engine import compiling, mujoco
-from gaitopt.robots.ground import Ground
-from gaitopt.robots.joint_patterns import by_joint
-from gaitopt.robots.play import gaps
+from gaitopt.robots.modular.assembly import assemble
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.backlash import gaps
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.physics.servo import fill_delay_buffers
 from gaitopt.robots.robot import Robot, build_robot
-from gaitopt.robots.servo import fill_delay_buffers
+from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.schema.joint_patterns import by_joint
+from gaitopt.robots.terrain.courses import course_origin_m
 
 LIMB_POSES = 200
 OVERLAP_M = 0.001

@@ -11,14 +11,14 @@ from typing import Any
 
 from gaitopt.errors import InputError, listed, warn
 from gaitopt.files.settings import error_context, validate
-from gaitopt.robots import mjcf_corrections
-from gaitopt.robots.description import NO_SERVO, RobotFile
-from gaitopt.robots.engine import compiling, mujoco
-from gaitopt.robots.joint_patterns import ALL, by_joint
-from gaitopt.robots.mjcf_import import parse_mjcf, require_driven_hinges
-from gaitopt.robots.overlaps import without_overlaps
-from gaitopt.robots.placement import turn_base
-from gaitopt.robots.stance_keys import with_found_orientation, with_found_stance
+from gaitopt.robots.mjcf import corrections
+from gaitopt.robots.mjcf.importing import parse_mjcf, require_driven_hinges
+from gaitopt.robots.mjcf.overlaps import without_overlaps
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.physics.placement import turn_base
+from gaitopt.robots.schema.description import NO_SERVO, RobotFile
+from gaitopt.robots.schema.joint_patterns import ALL, by_joint
+from gaitopt.robots.stance.keys import with_found_orientation, with_found_stance
 
 _GAINS = ("kp", "kd")
 
@@ -68,12 +68,12 @@ def _resolve_mjcf(file: RobotFile, text: str, source: object) -> RobotFile:
     with compiling():
         before = spec.compile()
         if file.servo is not None:
-            mjcf_corrections.actuate_bare_hinges(spec)
+            corrections.actuate_bare_hinges(spec)
         names = _assign_servos(spec, file)
         # Writing a model out takes seconds if it has fine meshes, so most keep their text.
         is_edited = len(spec.actuators) != before.nu or any(file.orientation_deg)
-        if is_edited or mjcf_corrections.needs_correction(before):
-            mjcf_corrections.correct_actuators(spec)
+        if is_edited or corrections.needs_correction(before):
+            corrections.correct_actuators(spec)
             if any(file.orientation_deg):
                 require_driven_hinges(spec, spec.compile())
                 turn_base(spec, file.orientation_deg)
@@ -97,7 +97,7 @@ def _assign_servos(spec: Any, file: RobotFile) -> dict[str, str]:
     passive = {joint for joint, name in names.items() if name.lower() == NO_SERVO}
     for actuator in on_joints:
         if actuator.target in passive:
-            mjcf_corrections.remove_actuator(spec, actuator)
+            corrections.remove_actuator(spec, actuator)
     return {joint: name for joint, name in names.items() if joint not in passive}
 
 

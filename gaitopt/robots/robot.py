@@ -14,18 +14,19 @@ from gaitopt.files.text import read_text
 from gaitopt.files.xml import parse_xml, with_prefixes_declared
 from gaitopt.gaits.notebook_html import robot_html
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.robots import hormodular_xml, introspection
-from gaitopt.robots.assembly import assemble
-from gaitopt.robots.description import RobotFile
-from gaitopt.robots.engine import compiling
-from gaitopt.robots.legs import find_legs, foot_geoms
-from gaitopt.robots.legs_shorthand import legged_spec
-from gaitopt.robots.mjcf_import import flatten, imported_spec
-from gaitopt.robots.modular import modular_spec
-from gaitopt.robots.placement import FRONT_YAW_DEG, set_rest_angles, turn_base
+from gaitopt.robots.mjcf.importing import flatten, imported_spec
+from gaitopt.robots.modular import hormodular_xml
+from gaitopt.robots.modular.assembly import assemble
+from gaitopt.robots.modular.legs_shorthand import legged_spec
+from gaitopt.robots.modular.model import modular_spec
+from gaitopt.robots.modular.solids import refuse_overlap
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling
+from gaitopt.robots.physics.placement import FRONT_YAW_DEG, set_rest_angles, turn_base
 from gaitopt.robots.resolution import resolve_robot
-from gaitopt.robots.servo_file import with_servos_read
-from gaitopt.robots.solids import refuse_overlap
+from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.schema.servo_file import with_servos_read
+from gaitopt.robots.stance.legs import find_legs, foot_geoms
 
 XML_SUFFIXES = (".xml", ".mjcf", ".urdf", ".xacro")
 

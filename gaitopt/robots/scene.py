@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import InputError
-from gaitopt.robots import introspection
-from gaitopt.robots.contacts import set_contact_time
-from gaitopt.robots.courses import COURSES
-from gaitopt.robots.directional_friction import add_directional_friction
-from gaitopt.robots.engine import compiling, mujoco
-from gaitopt.robots.ground import Ground
-from gaitopt.robots.mjcf_limits import MAX_MEMORY_BYTES
+from gaitopt.robots.mjcf.limits import MAX_MEMORY_BYTES
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.physics.servo import FINE_STEP_S, fill_delay_buffers, lengthen_delay_buffers
 from gaitopt.robots.robot import Robot
-from gaitopt.robots.servo import FINE_STEP_S, fill_delay_buffers, lengthen_delay_buffers
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.contacts import set_contact_time
+from gaitopt.robots.terrain.courses import COURSES
+from gaitopt.robots.terrain.directional_friction import add_directional_friction
 
 SETTLE_STEP_S = 0.004
 SETTLE_CHECK_S, MAX_SETTLE_S = 0.4, 6.0

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import mujoco
-from gaitopt.robots.ground import Ground
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import mujoco
+from gaitopt.robots.physics.surfaces import solid_geoms, surface_points
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.scene import scene_mjcf
-from gaitopt.robots.stance_keys import lies_on_trunk
-from gaitopt.robots.surfaces import solid_geoms, surface_points
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.stance.keys import lies_on_trunk
 
 FALLEN_DEG = 30.0
 TILTED_DEG = 10.0

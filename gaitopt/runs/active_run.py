@@ -5,27 +5,33 @@ import time
 import numpy as np
 
 from gaitopt.errors import FolderLost, GaitoptError, warn
+from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.formats import WINNER_FILE, WRITERS
 from gaitopt.runs.budget import BudgetSchedule
-from gaitopt.runs.code_probes import probe_code
-from gaitopt.runs.creation import package_versions
 from gaitopt.runs.failures import UnscoredEpisodes
 from gaitopt.runs.front_files import remove_dominated, write_front
-from gaitopt.runs.model_cache import ModelCache
-from gaitopt.search.candidates import Candidate
+from gaitopt.scoring.objectives import UNITS
+from gaitopt.scoring.verification import robust_score
 from gaitopt.search.feasibility import explain_infeasible
-from gaitopt.search.front_gaits import front_gaits
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
+from gaitopt.search.pareto.front_gaits import front_gaits
+from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.sequence import Batch
 from gaitopt.search.winner import winning_gait
-from gaitopt.simulation.objectives import UNITS
-from gaitopt.simulation.verification import robust_score
 from gaitopt.storage.episode_log import EpisodeLog
 from gaitopt.storage.folder import RunFolder
-from gaitopt.storage.metadata import EXPERIMENT_FILE, RUN_FILE, TABLE_FILE, Restart, Verification
+from gaitopt.storage.metadata import (
+    EXPERIMENT_FILE,
+    RUN_FILE,
+    TABLE_FILE,
+    Restart,
+    Verification,
+    package_versions,
+)
 from gaitopt.storage.rows import INPUT_FIELDS, UNSETTLED
+from gaitopt.user_code.probes import probe_code
 
 REPLAY_SLICE_S = 0.2
 RESTART_CANDIDATES = 10

@@ -2,26 +2,21 @@
 
 import itertools
 import os
-import platform
 import re
 import secrets
 import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gaitopt import __version__
 from gaitopt.activity import activity, counting
 from gaitopt.errors import InputError
 from gaitopt.experiment.schema import task_digest
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.paths import user_path
-from gaitopt.runs.plan import PlannedRun
-from gaitopt.runs.stored_code import code_folders
+from gaitopt.planning.plan import PlannedRun
 from gaitopt.storage.episode_log import start_log
 from gaitopt.storage.lock import LOCK_FILE, DriverLock, FolderInUse
 from gaitopt.storage.metadata import (
@@ -30,19 +25,13 @@ from gaitopt.storage.metadata import (
     STUDY_FILE,
     RunRecord,
     StudyRecord,
+    package_versions,
 )
+from gaitopt.user_code.stored import code_folders
 
 DEFAULT_PARENT = Path("runs")
 _DRAFT_NAME = re.compile(r"\.gaitopt-[0-9a-f]{8}")
 _NOT_CONTENT = (LOCK_FILE, "lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
-_LIBRARIES = ("mujoco", "numpy", "scipy", "cma", "deap", "pyarrow", "ray")
-
-
-@cache
-def package_versions() -> dict[str, str]:
-    """Return the versions of the packages that can affect a run's episodes."""
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    return {"gaitopt": __version__, "python": platform.python_version(), **libraries}
 
 
 def plain_name(text: str) -> str:

@@ -10,19 +10,19 @@ from threadpoolctl import threadpool_limits
 from gaitopt.activity import activity, counting
 from gaitopt.errors import FolderLost, GaitoptError, InputError, warn
 from gaitopt.files.pinned import pin
+from gaitopt.planning.plan import plan_runs
+from gaitopt.planning.sources import Source
 from gaitopt.runs.creation import check_destination, create_folder
 from gaitopt.runs.failures import explain
-from gaitopt.runs.plan import plan_runs
 from gaitopt.runs.progress import Watcher
 from gaitopt.runs.reopening import check_budget, check_runs, reopen
 from gaitopt.runs.scheduler import Scheduler
-from gaitopt.runs.sources import Source
 from gaitopt.runs.stopping import StopRequest
-from gaitopt.runs.stored_code import find_modules
 from gaitopt.runs.workers.jobs import Pool
 from gaitopt.runs.workers.placement import Placement
 from gaitopt.storage.folder import RunFolder, StudyFolder, open_folder
 from gaitopt.storage.lock import DriverLock
+from gaitopt.user_code.stored import find_modules
 
 Folder = RunFolder | StudyFolder
 

@@ -9,7 +9,7 @@ from gaitopt.errors import GaitoptError, warn
 from gaitopt.files.atomic import write_atomic
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import ERROR_FILE, RUN_FILE
-from gaitopt.storage.rows import FAILED, OK
+from gaitopt.storage.rows import FAILED, OK, is_unscored
 
 UNSCORED_BEFORE_WARNING = 100
 
@@ -29,11 +29,6 @@ def record_failure(folder: RunFolder, error: Exception) -> None:
         record.state, record.error = "failed", explain(error)
         record.write(folder.path / RUN_FILE)
         write_atomic(folder.path / ERROR_FILE, "".join(traceback.format_exception(error)))
-
-
-def is_unscored(status: np.ndarray, duration_s: np.ndarray) -> np.ndarray:
-    """Which episodes were simulated and measured, but got NaN or an infinity from the objective."""
-    return np.asarray((status == FAILED) & np.isfinite(duration_s))
 
 
 class UnscoredEpisodes:

@@ -10,7 +10,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from gaitopt.runs.progress import Progress
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.units import Unit, display_unit
 
 

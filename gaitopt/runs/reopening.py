@@ -6,19 +6,18 @@ import tomli_w
 
 from gaitopt.activity import counting
 from gaitopt.errors import InputError, warn
+from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.experiment.schema import MAX_EVALUATIONS, Experiment, matches_digest
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.pinned import remove_file
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.runs.budget import BudgetSchedule
-from gaitopt.runs.code_changes import CodeCheck
-from gaitopt.runs.creation import package_versions
-from gaitopt.runs.model_cache import ModelCache
 from gaitopt.storage.episode_log import intact_shards, repair_log
 from gaitopt.storage.folder import RunFolder
-from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE
+from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE, package_versions
 from gaitopt.storage.scoring_code import scoring_code
+from gaitopt.user_code.changes import CodeCheck
 
 
 @dataclass(frozen=True)

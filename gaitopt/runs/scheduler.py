@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from gaitopt.activity import activity, counting
 from gaitopt.errors import FolderLost, GaitoptError, warn
+from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.files.pinned import check_pinned
 from gaitopt.runs.active_run import ActiveRun
 from gaitopt.runs.chunking import Chunk, ChunkQueue, chunk_s
 from gaitopt.runs.failures import record_failure
-from gaitopt.runs.model_cache import ModelCache
 from gaitopt.runs.occupancy import Occupancy
 from gaitopt.runs.progress import ProgressTracker, Watcher
 from gaitopt.runs.stopping import StopRequest

@@ -12,8 +12,8 @@ from typing import Any
 from gaitopt.errors import GaitoptError, InputError, warn
 from gaitopt.files.atomic import write_output
 from gaitopt.files.paths import require_regular_file, user_path
+from gaitopt.planning.plan import plan_runs
 from gaitopt.runs.creation import check_destination, create_folder, plain_name
-from gaitopt.runs.plan import plan_runs
 from gaitopt.runs.workers.ports import parse_ports, ports_needed
 from gaitopt.storage.folder import is_folder, open_folder
 

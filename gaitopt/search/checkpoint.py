@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from gaitopt.search.candidates import Candidate
-from gaitopt.search.island import Island
-from gaitopt.search.selection import Nomination
+from gaitopt.search.islands.island import Island
+from gaitopt.search.selection.candidates import Candidate
+from gaitopt.search.selection.selector import Nomination
 
 
 @dataclass(eq=False)

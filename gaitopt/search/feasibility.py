@@ -3,16 +3,16 @@
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.schema import Experiment
 from gaitopt.plugins import is_import_path
-from gaitopt.robots import introspection
+from gaitopt.robots.physics import introspection
 from gaitopt.robots.standing import standing
-from gaitopt.search.candidates import Candidate
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.constraints import NONE_FEASIBLE, POSTURE_METRICS, Constraints, Limit
-from gaitopt.simulation.falls import upright_constraints
-from gaitopt.simulation.objective_list import weights_of
+from gaitopt.scoring.constraints import NONE_FEASIBLE, POSTURE_METRICS, Constraints, Limit
+from gaitopt.scoring.falls import upright_constraints
+from gaitopt.scoring.objective_list import weights_of
+from gaitopt.search.selection.candidates import Candidate
 from gaitopt.simulation.rest_score import score_at_rest
 from gaitopt.storage.rows import FELL
 

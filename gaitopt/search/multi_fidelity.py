@@ -10,20 +10,20 @@ from collections import deque
 import numpy as np
 
 from gaitopt.errors import GaitoptError
+from gaitopt.evaluation.problem import Problem
 from gaitopt.optimizers.base import MultiFidelityOptimizer, equal_but_for_rounding
-from gaitopt.search import policy
-from gaitopt.search.candidates import Candidate
+from gaitopt.scoring.conditions import NOMINAL
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.checkpoint import Checkpoint
-from gaitopt.search.front_selection import FrontSelector
-from gaitopt.search.island import Island, IslandPlan
-from gaitopt.search.problem import Problem
-from gaitopt.search.ranking import raised
-from gaitopt.search.reflex_off import ReflexOff
+from gaitopt.search.islands import policy
+from gaitopt.search.islands.island import Island, IslandPlan
+from gaitopt.search.islands.reflex_off import ReflexOff
+from gaitopt.search.pareto.front_selection import FrontSelector
 from gaitopt.search.requests import Request, Steps
-from gaitopt.search.selection import CandidateSelector, Nomination
+from gaitopt.search.selection.candidates import Candidate
+from gaitopt.search.selection.ranking import raised
+from gaitopt.search.selection.selector import CandidateSelector, Nomination
 from gaitopt.search.sequence import Batch, RequestSequence
-from gaitopt.simulation.conditions import NOMINAL
-from gaitopt.simulation.stage import Stage
 from gaitopt.storage.rows import OK
 
 CONFIRMED_AT_A_CHECKPOINT = (3, 10)
@@ -35,7 +35,7 @@ def _types_for(problem: Problem) -> tuple[type[Island], type[CandidateSelector]]
     """The kinds of island and selector. DEAP is loaded only for several objectives."""
     if not problem.experiment.objectives:
         return Island, CandidateSelector
-    from gaitopt.search.front_island import FrontIsland
+    from gaitopt.search.pareto.front_island import FrontIsland
 
     return FrontIsland, FrontSelector
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.rows import blank_rows
 
 

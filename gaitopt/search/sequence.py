@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.requests import Request, Result, Steps
-from gaitopt.simulation.stage import Stage
 
 
 @dataclass(eq=False)

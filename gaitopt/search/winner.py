@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.scene import whole_step
-from gaitopt.search.candidates import Candidate
+from gaitopt.scoring.conditions import NOMINAL
+from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.motion_words import STANDS_STILL, describe_motion
+from gaitopt.scoring.stage import Stage
+from gaitopt.scoring.verification import plain_metrics, robustness_report
 from gaitopt.search.feasibility import has_own_objective
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import NOMINAL
-from gaitopt.simulation.constraints import MAX_PERTURBED_VIOLATION
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.motion_words import STANDS_STILL, describe_motion
-from gaitopt.simulation.stage import Stage
-from gaitopt.simulation.verification import plain_metrics, robustness_report
+from gaitopt.search.selection.candidates import Candidate
 from gaitopt.storage.rows import FELL
 
 

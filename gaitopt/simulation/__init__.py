@@ -1,1 +1,1 @@
-"""Batched episodes, metrics, objectives and verification."""
+"""Runs episodes in MuJoCo."""

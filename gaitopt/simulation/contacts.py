@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import Robot
 
 GROUND, SELF, BODY, FEET = 0, 1, 2, slice(3, None)

@@ -9,10 +9,10 @@ import numpy as np
 
 from gaitopt.gaits.controllers import Senses
 from gaitopt.gaits.table import GaitTable
-from gaitopt.robots.engine import Batch, SimulationError, mujoco, quietly
-from gaitopt.robots.introspection import motor_dofs, stall_torques_n_m
-from gaitopt.simulation.conditions import Variation
-from gaitopt.simulation.falls import Fall
+from gaitopt.robots.physics.introspection import motor_dofs, stall_torques_n_m
+from gaitopt.robots.physics.mujoco_api import Batch, SimulationError, mujoco, quietly
+from gaitopt.scoring.conditions import Variation
+from gaitopt.scoring.falls import Fall
 from gaitopt.simulation.history import History
 from gaitopt.simulation.servo_load import SATURATED_ABOVE, frames_to_free_speed, table_steps_deg
 from gaitopt.simulation.world import World, starting_history

@@ -14,12 +14,12 @@ from gaitopt.gaits.hormones.clock import ROUND_S
 from gaitopt.gaits.hormones.conditions import Conditions, Configuration
 from gaitopt.gaits.hormones.gait_set import GaitSet
 from gaitopt.gaits.hormones.network import Discovery, Network
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.reconfiguration import carry_over, part_of, scene_origin_m
 from gaitopt.robots.robot import Robot
-from gaitopt.simulation.conditions import MAX_DURATION_S, VERIFY, Fidelity, Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Fidelity, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.episodes import Episodes, Trace
-from gaitopt.simulation.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

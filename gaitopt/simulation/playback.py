@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaitopt.gaits.feedback import Feedback
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import ramp
-from gaitopt.simulation.conditions import Fidelity, Variation
+from gaitopt.scoring.conditions import Fidelity, Variation
+from gaitopt.scoring.falls import CHECK_INTERVAL_S, Fall
 from gaitopt.simulation.episodes import Episodes, Trace
-from gaitopt.simulation.falls import CHECK_INTERVAL_S, Fall
 from gaitopt.simulation.repetition import PeriodicityDetector
 from gaitopt.simulation.world import World
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaitopt.simulation.conditions import Fidelity
+from gaitopt.scoring.conditions import Fidelity
 from gaitopt.simulation.history import History
 
 CHECKS_PER_WINDOW = 3

@@ -9,14 +9,14 @@ import numpy as np
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, validate
-from gaitopt.gaits.feedback import Feedback
 from gaitopt.gaits.formats import WINNER_FILE, at_frequency, load_gait
 from gaitopt.gaits.gait import Gait
-from gaitopt.robots.ground import Ground
+from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.robots.robot import Robot, load_robot
-from gaitopt.simulation.conditions import MAX_DURATION_S, VERIFY, Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
+from gaitopt.scoring.metrics import Metrics, measure
 from gaitopt.simulation.episodes import Trace
-from gaitopt.simulation.metrics import Metrics, measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 from gaitopt.units import SPEED

@@ -6,9 +6,9 @@ from contextlib import suppress
 from gaitopt.errors import GaitoptError
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
-from gaitopt.simulation.conditions import VERIFIED_OVER_S, Fidelity, Variation
-from gaitopt.simulation.metrics import MOTION_METRICS, measure
-from gaitopt.simulation.objectives import Scorer
+from gaitopt.scoring.conditions import VERIFIED_OVER_S, Fidelity, Variation
+from gaitopt.scoring.metrics import MOTION_METRICS, measure
+from gaitopt.scoring.objectives import Scorer
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

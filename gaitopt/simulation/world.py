@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.robots import introspection, play, servo
-from gaitopt.robots.contacts import soften_contacts
-from gaitopt.robots.engine import Batch, compiling, mujoco
-from gaitopt.robots.ground import Ground
+from gaitopt.robots.physics import backlash, introspection, servo
+from gaitopt.robots.physics.mujoco_api import Batch, compiling, mujoco
+from gaitopt.robots.physics.sensors import replace_sensors
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.scene import scene_mjcf, whole_step
-from gaitopt.robots.sensors import replace_sensors
-from gaitopt.simulation.conditions import Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.contacts import soften_contacts
+from gaitopt.scoring.conditions import Variation
 from gaitopt.simulation.contacts import add_contact_sensors, ground_level_m
 
 LOW_ACCURACY_TOLERANCE = 1e-2
@@ -107,7 +107,7 @@ class World:
             if low_accuracy:
                 self._lower_accuracy(model)
             is_exported = model.opt.timestep == self.model.opt.timestep and not low_accuracy
-            if play.gaps(model) and (variation.play_deg or not is_exported):
+            if backlash.gaps(model) and (variation.play_deg or not is_exported):
                 _steady_gaps(model)
             self._varied[key] = model
         return self._varied[key]
@@ -118,9 +118,9 @@ class World:
             spec = self._spec()
             servo.lengthen_delay_buffers(spec, step_s)
             if play_deg:
-                play.add_play(spec, play_deg)
+                backlash.add_play(spec, play_deg)
             model = spec.compile()
-            play.centre_gaps(model, model.key_qpos[0])
+            backlash.centre_gaps(model, model.key_qpos[0])
         else:
             model = copy.copy(self.model)
         model.opt.timestep = step_s
@@ -153,7 +153,7 @@ class World:
         bend = np.resize([1.0, 0.6, -0.8, -1.0], model.nu) * math.radians(bend_deg)
         limits = np.radians(introspection.limits_deg(model)).T
         start[self.angle_addresses] = np.clip(start[self.angle_addresses] + bend, *limits)
-        play.centre_gaps(model, start)
+        backlash.centre_gaps(model, start)
         if free is not None:
             bent = introspection.outline(model, introspection.rest_pose(model))
             start[free + 2] += introspection.outline(model, self.rest)[0, 2] - bent[0, 2]

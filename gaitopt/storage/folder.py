@@ -13,8 +13,8 @@ from gaitopt.errors import InputError, unknown_name, warn
 from gaitopt.experiment.schema import Experiment
 from gaitopt.files.paths import require_regular_file, user_path
 from gaitopt.files.settings import read_toml, validate
-from gaitopt.simulation.conditions import REPRESENTATIVE
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.conditions import REPRESENTATIVE
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage import metadata, parquet
 from gaitopt.storage.lock import LOCK_FILE, live_driver
 from gaitopt.storage.metadata import EXPERIMENT_FILE, RUN_FILE, STUDY_FILE, RunRecord, State

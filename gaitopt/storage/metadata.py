@@ -1,13 +1,17 @@
 """The models of `run.json` and `study.json`, and the rules that summarise several runs."""
 
 import json
+import platform
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from gaitopt import __version__
 from gaitopt.experiment.sweep import MAX_RUNS
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.paths import require_regular_file
@@ -187,3 +191,13 @@ def overall_state(states: Iterable[State]) -> State:
     """Return the state of a set of runs, which is finished only if every run is."""
     precedence: tuple[State, ...] = ("running", "interrupted", "failed", "finished")
     return min(states, key=precedence.index, default="finished")
+
+
+_LIBRARIES = ("mujoco", "numpy", "scipy", "cma", "deap", "pyarrow", "ray")
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """Return the versions of the packages that can affect a run's episodes."""
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"gaitopt": __version__, "python": platform.python_version(), **libraries}

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from gaitopt.simulation.metrics import METRICS, POSTURE_AND_LOAD
-from gaitopt.simulation.objective_list import MAX_OBJECTIVES
+from gaitopt.scoring.metrics import METRICS, POSTURE_AND_LOAD
+from gaitopt.scoring.objective_list import MAX_OBJECTIVES
 
 # Values of the `status` field. Only an `ok` episode has a score.
 OK = "ok"
@@ -65,3 +65,8 @@ def join_rows(pieces: Sequence[np.ndarray]) -> np.ndarray:
     """Return a copy of contiguous rows, end to end. NumPy would copy them field by field."""
     joined = np.concatenate([piece.view(np.uint8) for piece in pieces])
     return np.frombuffer(joined, pieces[0].dtype)
+
+
+def is_unscored(status: np.ndarray, duration_s: np.ndarray) -> np.ndarray:
+    """Which episodes were simulated and measured, but got NaN or an infinity from the objective."""
+    return np.asarray((status == FAILED) & np.isfinite(duration_s))

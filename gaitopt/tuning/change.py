@@ -8,11 +8,11 @@ from pydantic import Field
 
 from gaitopt.errors import InputError
 from gaitopt.files.settings import Settings
-from gaitopt.robots.engine import mujoco
-from gaitopt.robots.ground import Ground
-from gaitopt.robots.introspection import base_body
-from gaitopt.robots.joint_patterns import by_joint
+from gaitopt.robots.physics.introspection import base_body
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import Robot
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.schema.joint_patterns import by_joint
 from gaitopt.simulation.world import World
 
 MAX_PAYLOAD_MASSES = 100

@@ -10,16 +10,16 @@ import numpy as np
 
 from gaitopt.activity import set_detail
 from gaitopt.errors import InputError
+from gaitopt.evaluation.problem import Problem
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import RAMP_S
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import Fidelity, Variation
-from gaitopt.simulation.constraints import violation
+from gaitopt.scoring.conditions import Fidelity, Variation
+from gaitopt.scoring.constraints import violation
+from gaitopt.scoring.falls import forbidden_fall
+from gaitopt.scoring.metrics import measure
+from gaitopt.scoring.stage import Stage
 from gaitopt.simulation.episodes import Trace
-from gaitopt.simulation.falls import forbidden_fall
-from gaitopt.simulation.metrics import measure
 from gaitopt.simulation.playback import play
-from gaitopt.simulation.stage import Stage
 from gaitopt.simulation.world import World
 
 Direction = Literal["any", "forward", "backward"]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
-from gaitopt.search.problem import Problem
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.rows import blank_rows
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from gaitopt.activity import activity
 from gaitopt.errors import GaitoptError, InputError
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import Search
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.plugins import require_trusted
-from gaitopt.search.evaluation import evaluate
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import NOMINAL
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.conditions import NOMINAL
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE
 from gaitopt.storage.rows import OK, blank_rows

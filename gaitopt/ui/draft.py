@@ -21,18 +21,18 @@ from gaitopt.experiment.sweep import expand_grids, read_grids
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats.gait_json import format_json
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.leg_ranges import with_leg_ranges
-from gaitopt.gaits.space import GaitSpace
-from gaitopt.robots.contacts import with_stiff_contacts
-from gaitopt.robots.ground import COURSE_KEYS, Ground
+from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
+from gaitopt.gaits.space.gait_space import GaitSpace
+from gaitopt.planning.plan import resolve
+from gaitopt.planning.robot_settings import choose_settings
 from gaitopt.robots.resolution import resolve_robot
 from gaitopt.robots.robot import Robot, build_robot, with_files_read
-from gaitopt.robots.servo_file import with_servos_read
+from gaitopt.robots.schema.ground import COURSE_KEYS, Ground
+from gaitopt.robots.schema.servo_file import with_servos_read
 from gaitopt.robots.standing import standing
+from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.runs.creation import plain_name
-from gaitopt.runs.plan import resolve
-from gaitopt.runs.robot_settings import choose_settings
-from gaitopt.simulation.objective_list import all_weights, read_objectives
+from gaitopt.scoring.objective_list import all_weights, read_objectives
 from gaitopt.ui.sliders import GaitSliders
 from gaitopt.ui.tables import Table, get_key, set_key, toml_text
 

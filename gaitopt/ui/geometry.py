@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gaitopt.rendering.shot import SHOWN_GROUPS, geoms_to_reveal
-from gaitopt.robots import introspection
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.simulation.world import World
 
 MAX_FIELD_SIDE = 256

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.gaits.feedback import Feedback
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import ramp
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import VERIFY, Variation
+from gaitopt.scoring.conditions import VERIFY, Variation
 from gaitopt.simulation.contacts import FEET
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.replay import prepare

@@ -5,8 +5,8 @@ from typing import Any
 
 from gaitopt.errors import InputError
 from gaitopt.files.settings import validate
-from gaitopt.robots.description import Chain, RobotFile
-from gaitopt.robots.joint_patterns import ALL
+from gaitopt.robots.schema.description import Chain, RobotFile
+from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui.tables import Table, set_key
 
 QUARTER_TURN_DEG = 90

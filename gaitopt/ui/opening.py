@@ -10,7 +10,7 @@ from gaitopt.files.settings import error_context, lower_keys, read_toml
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import XML_SUFFIXES, read_robot_keys
-from gaitopt.robots.servo_file import with_servos_read
+from gaitopt.robots.schema.servo_file import with_servos_read
 from gaitopt.storage.folder import RunFolder
 from gaitopt.ui.draft import READING_MODELS, Draft, move_experiment_paths, move_robot_paths
 from gaitopt.ui.tables import Table

@@ -6,9 +6,9 @@ from pathlib import Path
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import RunFolder
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.analysis import front_text as front
 from gaitopt.experiment.schema import Experiment
-from gaitopt.simulation.conditions import NOMINAL, PERTURBATIONS
-from gaitopt.simulation.objective_list import main_position
-from gaitopt.simulation.stage import Stage
-from gaitopt.storage import front, parquet
+from gaitopt.scoring.conditions import NOMINAL, PERTURBATIONS
+from gaitopt.scoring.objective_list import main_position
+from gaitopt.scoring.stage import Stage
+from gaitopt.storage import parquet
 from gaitopt.storage.metadata import FrontPoint
 from gaitopt.storage.rows import OBJECTIVE_FIELDS, OK
 from gaitopt.units import SPEED, Unit

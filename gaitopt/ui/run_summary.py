@@ -10,8 +10,8 @@ from gaitopt.analysis.units import counted, score_unit
 from gaitopt.errors import GaitoptError, listed
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import Experiment
-from gaitopt.simulation.objective_list import label_of
-from gaitopt.simulation.remarks import remarks
+from gaitopt.scoring.objective_list import label_of
+from gaitopt.scoring.remarks import remarks
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE, RunRecord
 from gaitopt.ui.run_history import RunHistory

@@ -9,10 +9,10 @@ import numpy as np
 from gaitopt.files.settings import error_context, lower_keys
 from gaitopt.gaits.controllers.base import Parameter
 from gaitopt.gaits.controllers.legs import Legs
-from gaitopt.gaits.parameters import Domain, JointGroup, parse_domain, parse_parameter
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.gaits.space import PERIOD, GaitSpace
-from gaitopt.gaits.sub_controllers import build_sub_controller
+from gaitopt.gaits.space.gait_space import PERIOD, GaitSpace
+from gaitopt.gaits.space.parameters import Domain, JointGroup, parse_domain, parse_parameter
+from gaitopt.gaits.space.sub_controllers import build_sub_controller
 from gaitopt.ui.tables import Table
 
 PERIOD_RANGE_S = (1.0, 3.0)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from gaitopt.cli.run_report import print_report
-from gaitopt.simulation.verification import robustness_report
+from gaitopt.cli.reports.run import print_report
+from gaitopt.scoring.verification import robustness_report
 from gaitopt.storage.folder import open_folder
 
 RUN = Path(__file__).parents[1] / "fixtures/format-1/run"

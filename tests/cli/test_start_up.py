@@ -6,8 +6,8 @@ import sys
 SCRIPT = """
 import sys
 import gaitopt.runs.driver
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.problem import Problem
+from gaitopt.planning.plan import load_experiment
+from gaitopt.evaluation.problem import Problem
 Problem(load_experiment("snake")).optimizer(name="cma").ask()
 print(*(name for name in ("cma", "scipy", "matplotlib") if name in sys.modules))
 from scipy import stats

@@ -8,7 +8,7 @@ import pytest
 
 from gaitopt import load_experiment, load_robot
 from gaitopt.cli.templates import write_starter
-from gaitopt.runs.plan import plan_runs
+from gaitopt.planning.plan import plan_runs
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 

@@ -3,10 +3,10 @@ import tomllib
 import pytest
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.problem import Problem
 from gaitopt.files.bundled import bundled_files
 from gaitopt.gaits.formats import save_gait
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.problem import Problem
+from gaitopt.planning.plan import load_experiment
 from tests.helpers import CRAWL, fixed_gait, robot
 
 SINGLE = [

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.problem import MAX_BATCH_NUMBERS
 from gaitopt.experiment.schema import MAX_EVALUATIONS, MAX_GROUNDS
 from gaitopt.experiment.sweep import MAX_RUNS
 from gaitopt.files import limits, xacro_process
@@ -16,16 +17,15 @@ from gaitopt.gaits import table
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import MAX_CONTROLLERS
 from gaitopt.gaits.skeleton import MAX_JOINTS
-from gaitopt.gaits.space import MAX_GENES
+from gaitopt.gaits.space.gait_space import MAX_GENES
 from gaitopt.hardware.repertoire import MAX_GAITS
 from gaitopt.optimizers.base import MAX_BATCH
-from gaitopt.robots import mjcf_limits
-from gaitopt.robots.ground import MAX_OBSTACLES
+from gaitopt.planning.plan import load_experiment, plan_runs
+from gaitopt.robots.mjcf import limits as mjcf_limits
 from gaitopt.robots.robot import load_robot
+from gaitopt.robots.schema.ground import MAX_OBSTACLES
 from gaitopt.robots.urdf.document import MAX_LINKS
-from gaitopt.runs.plan import load_experiment, plan_runs
-from gaitopt.search.problem import MAX_BATCH_NUMBERS
-from gaitopt.simulation.conditions import MAX_DURATION_S, MAX_EPISODE_ANGLES
+from gaitopt.scoring.conditions import MAX_DURATION_S, MAX_EPISODE_ANGLES
 
 MIB = 2**20
 

@@ -13,10 +13,10 @@ from gaitopt.fitting.logs import JointLog, Log, read_log
 from gaitopt.fitting.pendulum import pendulum
 from gaitopt.fitting.rig import Rig
 from gaitopt.fitting.sweep import make_sweep
-from gaitopt.robots.components import Servo
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import load_robot
-from gaitopt.robots.servo_file import read_servo
+from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.schema.servo_file import read_servo
 
 HIDDEN = Servo(
     torque_n_m=0.6,

@@ -9,8 +9,8 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from gaitopt.cli import calibrate_terminal
-from gaitopt.cli.keyboard import split_keys
+from gaitopt.cli.terminal import calibrate as calibrate_terminal
+from gaitopt.cli.terminal.keyboard import split_keys
 from gaitopt.gaits.formats import save_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable

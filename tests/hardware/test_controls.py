@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gaitopt.cli.keyboard import split_keys
-from gaitopt.cli.play_terminal import press
+from gaitopt.cli.terminal.keyboard import split_keys
+from gaitopt.cli.terminal.play import press
 from gaitopt.errors import InputError
 from gaitopt.gaits.formats import save_gait
 from gaitopt.gaits.gait import Gait

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from gaitopt.cli.play_terminal import live_control
+from gaitopt.cli.terminal.play import live_control
 from gaitopt.hardware import Player
 from gaitopt.hardware.gamepad import Gamepad, import_sdl
 from tests.hardware.waves import Recorder, chain, wave

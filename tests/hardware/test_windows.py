@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 import serial
 
-from gaitopt.cli import keyboard
+from gaitopt.cli.terminal import keyboard
 from gaitopt.errors import InputError
 from gaitopt.hardware import i2c
 from gaitopt.hardware.connection import SerialConnection

@@ -10,11 +10,11 @@ import pytest
 from PIL import Image
 
 import gaitopt
-from gaitopt.analysis.trip import TripSimulator
 from gaitopt.hardware.repertoire import load_repertoire
 from gaitopt.navigation.route import make_route
 from gaitopt.rendering.drawing import draw
 from gaitopt.rendering.shot import plan_shot
+from gaitopt.virtual.trip import TripSimulator
 
 TROT = {"controller": "legs", "pattern": "trot", "period": 0.48, "duty": 0.55, "lift_m": 0.02}
 STILL = ("stride_m", "press_m", "height_m", "shift_m", "spread_m", "width_m", "sway_m", "pitch_deg")
@@ -72,7 +72,7 @@ def test_a_table_is_measured_first_and_cannot_go_backwards(cli, gaits, monkeypat
     def briefly(robot, gait):
         return gaitopt.simulate(robot, gait, duration_s=1)
 
-    monkeypatch.setattr("gaitopt.analysis.trip.simulate", briefly)
+    monkeypatch.setattr("gaitopt.virtual.trip.simulate", briefly)
     cli("export", gaits / "forward.json", "--out", "forward.csv")
     result = cli("simulate", "quadruped", "forward.csv", "--goto", "-1,0", code=1)
     assert "no sequence of the gaits forward" in result.stderr

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import GaitoptError
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import Search
 from gaitopt.optimizers import Bounds
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.problem import Problem
+from gaitopt.planning.plan import load_experiment
 from tests.optimizers.problems import box, build, failing, near, search
 
 BOUNDS = Bounds([0, 0, 0, 0], [40, 40, 10, 360], [1, 0.5, 0, 0], [False, False, False, True])

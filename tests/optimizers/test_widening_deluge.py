@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.optimizers import Bounds
 from gaitopt.optimizers.great_deluge import GreatDeluge
 from gaitopt.optimizers.widening_deluge import WideningDeluge
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.problem import Problem
+from gaitopt.planning.plan import load_experiment
 
 
 def walk(algorithm):

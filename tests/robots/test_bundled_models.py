@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from gaitopt.files.bundled import bundled_files
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.scene import scene_mjcf
+from gaitopt.robots.schema.ground import Ground
 from tests.helpers import robot
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.runs.driver import run
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import SCREEN, StageSettings
+from gaitopt.scoring.conditions import SCREEN, StageSettings
 from tests.runs.tiny import write_experiment
 
 MODULE = "faulty"

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from gaitopt.search.problem import Problem
-from gaitopt.simulation.conditions import SCREEN, StageSettings
+from gaitopt.evaluation.problem import Problem
+from gaitopt.scoring.conditions import SCREEN, StageSettings
 
 # Verification would be nearly all of a tiny run's time. Each worker builds its own Problem from the
 # experiment's text, so only a changed default shortens it in every process.

@@ -13,8 +13,8 @@ import pytest
 
 from gaitopt.errors import InputError
 from gaitopt.gaits.formats import load_gait
+from gaitopt.planning.plan import load_experiment
 from gaitopt.runs.driver import run
-from gaitopt.runs.plan import load_experiment
 from gaitopt.runs.workers.placement import Placement
 from gaitopt.storage.folder import open_folder
 from tests.runs.tiny import assert_same_run, rows, write_experiment

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from gaitopt.runs.plan import plan_runs
-from gaitopt.simulation.metrics import METRICS
+from gaitopt.planning.plan import plan_runs
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.storage.folder import open_folder
 
 DOCS = Path(__file__).parents[2] / "docs"

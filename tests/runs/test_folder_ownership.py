@@ -11,10 +11,10 @@ import pytest
 from gaitopt.errors import FolderLost, GaitoptWarning, InputError
 from gaitopt.files import atomic
 from gaitopt.files.pinned import pin
+from gaitopt.planning.plan import plan_runs
 from gaitopt.runs import creation
 from gaitopt.runs.active_run import ActiveRun
 from gaitopt.runs.driver import resume, run
-from gaitopt.runs.plan import plan_runs
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.lock import DriverLock
 from tests.runs.tiny import assert_same_run

@@ -7,11 +7,11 @@ import pytest
 
 from gaitopt.activity import DISPLAY
 from gaitopt.errors import GaitoptWarning
-from gaitopt.runs import model_cache
+from gaitopt.evaluation import model_cache
+from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.planning.plan import load_experiment, plan_runs
 from gaitopt.runs.creation import create_folder
 from gaitopt.runs.driver import resume, run
-from gaitopt.runs.model_cache import ModelCache
-from gaitopt.runs.plan import load_experiment, plan_runs
 
 STUDY = {"sweep.seed": [1, 2, 3], "search.evaluations": 2}
 

@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 
 from gaitopt.errors import GaitoptWarning, InputError
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.evaluation.problem import Problem
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import OPTIMIZERS
+from gaitopt.planning.plan import load_experiment
 from gaitopt.runs.active_run import ActiveRun
 from gaitopt.runs.driver import resume, run
-from gaitopt.runs.model_cache import ModelCache
-from gaitopt.runs.plan import load_experiment
 from gaitopt.runs.workers import worker
-from gaitopt.search.evaluation import evaluate
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import open_folder
 from tests.runs.tiny import assert_same_run, rows

@@ -19,7 +19,7 @@ from gaitopt.runs.occupancy import Occupancy
 from gaitopt.runs.workers.jobs import Done, Job, Lost
 from gaitopt.runs.workers.placement import Placement
 from gaitopt.runs.workers.worker import Worker
-from gaitopt.search import policy
+from gaitopt.search.islands import policy
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.rows import blank_rows

@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from gaitopt.errors import GaitoptError, InputError
+from gaitopt.planning.plan import load_experiment, plan_runs
 from gaitopt.runs.driver import resume, run
-from gaitopt.runs.plan import load_experiment, plan_runs
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.lock import DriverLock
 from tests.runs.tiny import assert_same_run, write_experiment

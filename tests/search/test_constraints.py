@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import task_digest
 from gaitopt.optimizers import OPTIMIZERS
-from gaitopt.runs.plan import load_experiment
-from gaitopt.search.evaluation import evaluate
+from gaitopt.planning.plan import load_experiment
+from gaitopt.scoring.conditions import SCREEN, StageSettings
+from gaitopt.scoring.constraints import fall_violation, violation
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.stage import Stage
+from gaitopt.search.merit import Merit
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 from gaitopt.search.requests import Request
-from gaitopt.search.steering import Merit
 from gaitopt.search.winner import winning_gait
-from gaitopt.simulation.conditions import SCREEN, StageSettings
-from gaitopt.simulation.constraints import fall_violation, violation
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.stage import Stage
 
 WORM = {"robot": "y1-pp", "gait": {"amplitude": [0, 60], "phase": 0, "offset": 0}}
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.optimizers import OPTIMIZERS
-from gaitopt.runs.plan import load_experiment
+from gaitopt.planning.plan import load_experiment
+from gaitopt.scoring.conditions import PERTURBATIONS, Fidelity, StageSettings
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.stage import Stage
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 from gaitopt.search.winner import winning_gait
-from gaitopt.simulation.conditions import PERTURBATIONS, Fidelity, StageSettings
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.stage import Stage
 
 
 def new_search(evaluations=300, **keys):

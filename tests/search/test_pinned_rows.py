@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import Experiment
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.problem import Problem
 
 PINNED = Path(__file__).parents[1] / "fixtures" / "pinned-rows"
 BLOCKS = 20

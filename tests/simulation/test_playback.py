@@ -2,16 +2,16 @@ import mujoco
 import numpy as np
 import pytest
 
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.table import ramp
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import PERTURBATIONS, SCREEN, Fidelity, Variation
+from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, Fidelity, Variation
+from gaitopt.scoring.metrics import measure
+from gaitopt.scoring.verification import robust_score, robustness_report
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.history import History
-from gaitopt.simulation.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.repetition import PeriodicityDetector
-from gaitopt.simulation.verification import robust_score, robustness_report
 from gaitopt.simulation.world import World
 from tests.helpers import CRAWL, SIDEWIND, episode, fixed_gait, robot, turn_start
 

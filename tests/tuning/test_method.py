@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import InputError
-from gaitopt.robots.ground import Ground
-from gaitopt.simulation.conditions import Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import Variation
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 from gaitopt.tuning.change import Change, ChangedWorld

@@ -9,7 +9,7 @@ import gaitopt
 from gaitopt.errors import InputError
 from gaitopt.files.bundled import bundled_files
 from gaitopt.gaits.controllers import CONTROLLERS
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.simulation.world import World
 from gaitopt.ui import draft as drafts
 from gaitopt.ui import modules

@@ -11,7 +11,7 @@ import pytest
 import gaitopt
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import GaitoptError, InputError
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.lock import DriverLock

@@ -9,7 +9,7 @@ from gaitopt.analysis.ranking import CompareOptions, Ranking
 from gaitopt.analysis.results import Runs, snapshots
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 
 POINTS_ON_A_CURVE = 500
 _COST_LABELS = {"evaluations": "Evaluations", "cpu_s": "CPU time in episodes (s)"}

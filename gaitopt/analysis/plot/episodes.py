@@ -13,7 +13,7 @@ from gaitopt.analysis.plot.style import BLUE, GREY, VERMILION, axes, legend, pla
 from gaitopt.analysis.results import Runs, snapshots
 from gaitopt.analysis.units import parameter_unit
 from gaitopt.errors import InputError, named
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage.metadata import GeneRange
 from gaitopt.units import SPEED
 

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from gaitopt.analysis.front_text import Axis, axes_of
 from gaitopt.analysis.grouping import Task
 from gaitopt.analysis.plot.style import BLUE, GREY, axes, colours, legend, plain
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
 from gaitopt.optimizers.pareto import non_dominated
-from gaitopt.simulation.objective_list import main_position
-from gaitopt.storage.front import Axis, axes_of
+from gaitopt.scoring.objective_list import main_position
 from gaitopt.storage.rows import OBJECTIVE_FIELDS
 
 MAX_CANDIDATES = 5000

@@ -16,7 +16,7 @@ from gaitopt.analysis.plot.style import GREY, axes, colours, legend
 from gaitopt.files.atomic import by_suffix
 
 if TYPE_CHECKING:
-    from gaitopt.analysis.trip import Trip
+    from gaitopt.virtual.trip import Trip
 
 SIZE_IN = (7.0, 5.0)
 HEADING_ARROWS = 16

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from gaitopt import __version__
 from gaitopt.activity import set_detail
 from gaitopt.analysis import plot, verdict
+from gaitopt.analysis.front_text import front_cells
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import SIZE_IN
 from gaitopt.analysis.ranking import Ranking
@@ -21,8 +22,7 @@ from gaitopt.analysis.statistics import MIN_SEEDS_FOR_INTERVAL
 from gaitopt.errors import GaitoptError
 from gaitopt.files.markup import html_table
 from gaitopt.gaits.formats import load_gait
-from gaitopt.simulation.remarks import remarks
-from gaitopt.storage.front import front_cells
+from gaitopt.scoring.remarks import remarks
 
 MAX_TASKS_DRAWN = 6
 DOTS_PER_INCH = 130

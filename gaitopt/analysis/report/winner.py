@@ -9,8 +9,8 @@ from gaitopt.errors import InputError
 from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.gaits.gait import Gait
 from gaitopt.plugins import is_import_path
-from gaitopt.simulation.conditions import NOMINAL, PERTURBATIONS
-from gaitopt.simulation.remarks import failure_words, failures
+from gaitopt.scoring.conditions import NOMINAL, PERTURBATIONS
+from gaitopt.scoring.remarks import failure_words, failures
 from gaitopt.units import SPEED
 
 if TYPE_CHECKING:

@@ -41,7 +41,7 @@ def calibrate(
     Example:
       gaitopt calibrate runs/snake --port /dev/ttyUSB0 --protocol gaitopt
     """
-    from gaitopt.cli.calibrate_terminal import calibrate_by_keys
+    from gaitopt.cli.terminal.calibrate import calibrate_by_keys
     from gaitopt.errors import InputError
     from gaitopt.gaits.formats import load_gait
     from gaitopt.hardware.checks import check_writable

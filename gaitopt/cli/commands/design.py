@@ -1,14 +1,14 @@
 """The `gaitopt design` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gaitopt.activity import activity
 from gaitopt.cli import completion
 from gaitopt.cli.options import RobotArgument, open_robot, option
-from gaitopt.cli.output import JsonFlag, print_json, print_stderr
+from gaitopt.cli.output import JsonFlag, print_columns, print_json, print_stderr
 from gaitopt.errors import InputError
 
 
@@ -110,7 +110,7 @@ def design(
 
     loaded = open_robot(robot)
     with activity("Designing the gait"):
-        from gaitopt.cli.design_answers import Designer, print_answer
+        from gaitopt.design.answers import Designer
         from gaitopt.gaits.analytic.working_point import WorkingPoint
         from gaitopt.gaits.formats import save_gait
 
@@ -136,4 +136,21 @@ def design(
     if out is not None and answer.gait is not None:
         save_gait(answer.gait, out)
         print_stderr(f"Wrote {out}")
-    (print_json if json else print_answer)(answer.facts)
+    (print_json if json else _print_answer)(answer.facts)
+
+
+def _print_answer(facts: dict[str, Any]) -> None:
+    """Print an answer's figures, or the list of textbook gaits, as text."""
+    if "gaits" in facts:
+        rows = [(g["name"], ", ".join(g["directions"]), g["is"]) for g in facts["gaits"]]
+        print_columns([("gait", "directions", "motion"), *rows])
+        if facts["impossible"]:
+            print("\nNot for this chain:")
+            print_columns(facts["impossible"].items())
+        return
+    withheld = {name: f"withheld: {why}" for name, why in facts.get("withheld", {}).items()}
+    figures = {name: value for name, value in facts.items() if name not in ("withheld", "joints")}
+    print_columns((name, withheld.get(name) or value) for name, value in figures.items())
+    if joints := facts.get("joints"):
+        print()
+        print_columns([["joint", *list(joints[0])[1:]], *(list(row.values()) for row in joints)])

@@ -20,9 +20,9 @@ from gaitopt.cli.output import JsonFlag, print_columns, print_json, print_stderr
 from gaitopt.errors import InputError, named
 
 if TYPE_CHECKING:
-    from gaitopt.robots.components import Servo
-    from gaitopt.robots.ground import Ground
     from gaitopt.robots.robot import Robot
+    from gaitopt.robots.schema.components import Servo
+    from gaitopt.robots.schema.ground import Ground
 
 
 def fit(
@@ -124,8 +124,8 @@ def _check_outputs(out: Path, suffix: str, force: bool) -> None:
 
 def _open_servo(name: str) -> Servo:
     from gaitopt.files.paths import user_path
-    from gaitopt.robots.components import bundled_components
-    from gaitopt.robots.servo_file import is_servo_file, read_servo
+    from gaitopt.robots.schema.components import bundled_components
+    from gaitopt.robots.schema.servo_file import is_servo_file, read_servo
 
     if is_servo_file(name):
         return read_servo(user_path(name))
@@ -148,8 +148,8 @@ def _open_pendulum(text: str, servo: Servo | None) -> Robot:
 
 def _open_ground(assignments: list[str] | None, robot: Robot) -> Ground:
     from gaitopt.files.settings import validate
-    from gaitopt.robots.contacts import with_stiff_contacts
-    from gaitopt.robots.ground import Ground
+    from gaitopt.robots.schema.ground import Ground
+    from gaitopt.robots.terrain.contacts import with_stiff_contacts
 
     return with_stiff_contacts(validate(Ground, ground_keys(assignments), "--ground"), robot.mjcf)
 

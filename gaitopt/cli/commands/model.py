@@ -13,7 +13,7 @@ from gaitopt.activity import activity
 from gaitopt.cli import completion
 from gaitopt.cli.options import GroundOption, argument, ground_keys, open_robot, option
 from gaitopt.cli.output import JsonFlag, print_columns, print_json, write_files
-from gaitopt.cli.servo_list import print_servos
+from gaitopt.cli.reports.servos import print_servos
 from gaitopt.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -75,9 +75,9 @@ def model(
 def _write(robot: Robot, mjcf: Path | None, image: Path | None, ground: dict[str, Any]) -> None:
     """Write the robot at rest on the ground, as MJCF and as a picture."""
     from gaitopt.files.settings import validate
-    from gaitopt.robots.contacts import with_stiff_contacts
-    from gaitopt.robots.ground import Ground
     from gaitopt.robots.scene import scene_mjcf
+    from gaitopt.robots.schema.ground import Ground
+    from gaitopt.robots.terrain.contacts import with_stiff_contacts
 
     terrain = with_stiff_contacts(validate(Ground, ground, "--ground"), robot.mjcf)
     writers: dict[Path, Callable[[str], str | bytes]] = {} if mjcf is None else {mjcf: str}

@@ -70,16 +70,16 @@ def play(
     """
     from contextlib import ExitStack, closing
 
-    from gaitopt.cli.keyboard import has_keyboard
     from gaitopt.cli.light_install import has_simulator, needs_full_install
-    from gaitopt.cli.play_terminal import (
+    from gaitopt.cli.reports.waypoints import check_play_flags, pose_function, print_waypoints
+    from gaitopt.cli.terminal.keyboard import has_keyboard
+    from gaitopt.cli.terminal.play import (
         connection_report,
         live_control,
         print_remarks,
         print_wiring,
         summarise,
     )
-    from gaitopt.cli.waypoints import check_play_flags, pose_function, print_waypoints
     from gaitopt.errors import GaitoptError, InputError
     from gaitopt.hardware.boards import Board
     from gaitopt.hardware.gamepad import Gamepad
@@ -120,7 +120,7 @@ def play(
         keyboard &= (duration is None and not waypoints) or gamepad
         real_time = keyboard or gamepad
         with activity("Loading the simulator"):
-            from gaitopt.cli.simulated_board import MAX_DURATION_S, SimulatedBoard
+            from gaitopt.virtual.simulated_board import MAX_DURATION_S, SimulatedBoard
 
             board = SimulatedBoard(player, model, real_time)
         is_open_ended = duration is None and (real_time or bool(waypoints))

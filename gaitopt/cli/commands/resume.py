@@ -21,7 +21,7 @@ def resume(
       gaitopt resume runs/snake
       gaitopt resume runs/snake --evaluations 5000
     """
-    from gaitopt.cli.run_report import follow
+    from gaitopt.cli.reports.run import follow
 
     with activity("Loading the simulator"):
         from gaitopt.runs import driver

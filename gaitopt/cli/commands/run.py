@@ -35,12 +35,12 @@ def run(
       gaitopt run my-dog.urdf
       gaitopt run snake --set search.evaluations=2000
     """
-    from gaitopt.cli.run_report import follow
+    from gaitopt.cli.reports.run import follow
     from gaitopt.files.settings import parse_assignments
 
     with activity("Loading the simulator"):
+        from gaitopt.planning.robot_experiment import find_robot, robot_experiment
         from gaitopt.runs import driver
-        from gaitopt.runs.robot_experiment import find_robot, robot_experiment
 
     overrides = parse_assignments(assignments or ())
     chosen = None

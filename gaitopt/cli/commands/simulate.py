@@ -43,7 +43,7 @@ def simulate(
       gaitopt simulate gaits --goto 2,0 --goto 2,1.5 --plot path.png
     """
     if goto:
-        from gaitopt.cli.simulate_trip import simulate_trip
+        from gaitopt.cli.reports.trip import simulate_trip
 
         if frequency is not None:
             raise InputError("--goto plays each gait as it was measured. Leave out --frequency.")

@@ -13,7 +13,7 @@ def status(folder: FolderArgument, json: JsonFlag = False) -> None:
       gaitopt status runs/snake
     """
     with activity(f"Reading {folder}"):
-        from gaitopt.cli.run_report import print_report
+        from gaitopt.cli.reports.run import print_report
         from gaitopt.storage.folder import open_folder
 
         report = open_folder(folder).report()

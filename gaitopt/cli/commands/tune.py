@@ -68,9 +68,9 @@ def tune(
         raise InputError("--change changes the simulated robot. Use --port sim, or leave it out.")
     options.import_trusted(modules)
     with activity("Loading the simulator"):
-        from gaitopt.cli.tune.rig import Wiring
         from gaitopt.cli.tune.session import Request, tune_run
         from gaitopt.cli.tune.terminal import Commands
+        from gaitopt.tuning.rig import Wiring
 
     wiring = Wiring(port, protocol, hardware, baud, rate, force)
     request = Request(run, out, trials, duration, change or [])

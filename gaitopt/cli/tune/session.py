@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gaitopt.activity import activity
-from gaitopt.cli.keyboard import has_keyboard
 from gaitopt.cli.output import print_json, print_stderr
+from gaitopt.cli.terminal.keyboard import has_keyboard
 from gaitopt.cli.tune import terminal
-from gaitopt.cli.tune.rig import SIMULATOR, Rig, Wiring
 from gaitopt.cli.tune.summary import describe_trial, instructions, print_summary
 from gaitopt.cli.tune.terminal import Commands
 from gaitopt.errors import GaitoptError, GaitoptWarning, InputError, warn
@@ -26,6 +25,7 @@ from gaitopt.tuning.distance import DIRECTIONS, Direction, direction_of
 from gaitopt.tuning.folder import Trial, TuningRecord
 from gaitopt.tuning.readings import Reading, measure_by_command, run_command
 from gaitopt.tuning.result import report, save_tuning
+from gaitopt.tuning.rig import SIMULATOR, Rig, Wiring
 from gaitopt.tuning.tuner import Tuner, build_prior, fingerprint, tuning_problem
 
 DEFAULT_TRIALS = 15

@@ -3,8 +3,8 @@
 import sys
 from typing import Literal, NamedTuple
 
-from gaitopt.cli.keyboard import has_keyboard
 from gaitopt.cli.output import print_stderr
+from gaitopt.cli.terminal.keyboard import has_keyboard
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.tuning.readings import Reading, parse_reading
 

@@ -9,7 +9,7 @@ from gaitopt.errors import InputError, warn
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.table import MAX_PERIOD_S, MIN_PERIOD_S
 
 DEFAULT_PERIOD_S = 2.0

@@ -7,8 +7,8 @@ import numpy as np
 from gaitopt.errors import InputError, listed, named
 from gaitopt.files.settings import Settings, error_context, lower_keys
 from gaitopt.gaits.controllers.base import Controller, Parameter, Values
-from gaitopt.gaits.footfalls import footfall_patterns, places
-from gaitopt.gaits.inverse_kinematics import InverseKinematics
+from gaitopt.gaits.controllers.footfalls import footfall_patterns, places
+from gaitopt.gaits.controllers.inverse_kinematics import InverseKinematics
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.wave import sines
 

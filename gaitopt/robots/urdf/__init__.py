@@ -7,8 +7,8 @@ from gaitopt.files.limits import require_within
 from gaitopt.files.text import read_text
 from gaitopt.files.xml import parse_xml, with_prefixes_declared
 from gaitopt.gaits.skeleton import MAX_JOINTS
-from gaitopt.robots.description import RobotFile
-from gaitopt.robots.engine import compiling
+from gaitopt.robots.physics.mujoco_api import compiling
+from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.urdf.bodies import body_inertias, rigid_bodies
 from gaitopt.robots.urdf.document import read_document
 from gaitopt.robots.urdf.drives import choose_servos

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from gaitopt.errors import InputError, listed
-from gaitopt.robots.components import Servo, bundled_components
-from gaitopt.robots.description import NO_SERVO, RobotFile
-from gaitopt.robots.joint_patterns import ALL, by_joint
+from gaitopt.robots.schema.components import Servo, bundled_components
+from gaitopt.robots.schema.description import NO_SERVO, RobotFile
+from gaitopt.robots.schema.joint_patterns import ALL, by_joint
 from gaitopt.robots.urdf.bodies import Body
 from gaitopt.robots.urdf.document import Joint
 from gaitopt.robots.urdf.notes import Notes, some_names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import RigidTransform, Rotation
 
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.urdf.bodies import Body
 from gaitopt.robots.urdf.document import Joint
 from gaitopt.robots.urdf.inertia import Inertia

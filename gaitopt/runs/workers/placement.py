@@ -12,8 +12,8 @@ from gaitopt.experiment.schema import Experiment
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.jobs import Pool
 from gaitopt.runs.workers.ray_backend.pool import RayPool
-from gaitopt.runs.workers.user_code import gather_code
 from gaitopt.runs.workers.worker import InProcessPool
+from gaitopt.user_code.shipping import gather_code
 
 MAX_WORKERS = 100_000
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")

@@ -4,13 +4,13 @@ import time
 import tomllib
 import traceback
 
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.schema import Experiment
 from gaitopt.runs.failures import explain
-from gaitopt.runs.model_cache import ModelCache
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.jobs import Done, Job, Outcome, Raised
-from gaitopt.search.evaluation import evaluate
-from gaitopt.search.problem import Problem
 
 MAX_PROBLEMS = 64
 _NO_MEMORY = "a worker ran out of memory. Free some or allot more, then run `gaitopt resume`."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaitopt.analysis.units import score_unit
-from gaitopt.simulation.stage import Stage
+from gaitopt.scoring.stage import Stage
 from gaitopt.ui.run_history import RunHistory
 from gaitopt.units import Unit
 

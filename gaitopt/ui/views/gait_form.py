@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, get_args
 from nicegui import ui
 
 from gaitopt.gaits.controllers import CONTROLLERS
+from gaitopt.gaits.controllers.footfalls import footfall_patterns
 from gaitopt.gaits.controllers.legs import Legs
-from gaitopt.gaits.footfalls import footfall_patterns
 from gaitopt.plugins import lookup
 from gaitopt.ui.sliders import ParameterSliders, Slider, is_number, source_name
 from gaitopt.ui.tables import Table

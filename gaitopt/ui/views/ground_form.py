@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, get_args
 
-from gaitopt.robots.ground import Ground
+from gaitopt.robots.schema.ground import Ground
 from gaitopt.ui.draft import applies_to_ground
 from gaitopt.ui.views.widgets import Form, Messages, box, label
 

@@ -1,6 +1,6 @@
 """The parts that need the simulator. One thread imports them all, so no two imports interleave."""
 
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.ui.views.editor import Editor
 from gaitopt.ui.views.player import Player
 from gaitopt.ui.views.run_details import RunDetails

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from nicegui import ui
 
 from gaitopt.files.bundled import bundled_files
-from gaitopt.robots.components import bundled_components
-from gaitopt.robots.joint_patterns import ALL
 from gaitopt.robots.robot import XML_SUFFIXES, Robot
+from gaitopt.robots.schema.components import bundled_components
+from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui import modules
 from gaitopt.ui.background import Outcome, attempt
 from gaitopt.ui.opening import open_file

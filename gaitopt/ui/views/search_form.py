@@ -9,8 +9,8 @@ from nicegui import ui
 from gaitopt.analysis.units import counted
 from gaitopt.errors import InputError
 from gaitopt.optimizers import OPTIMIZERS
-from gaitopt.simulation.metrics import METRICS
-from gaitopt.simulation.objectives import OBJECTIVES
+from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.objectives import OBJECTIVES
 from gaitopt.ui import draft as drafts
 from gaitopt.ui.background import Latest, attempt, in_thread
 from gaitopt.ui.draft import EXPERIMENT_FILE, GAIT_FILE, ROBOT_FILE

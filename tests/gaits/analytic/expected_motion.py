@@ -7,8 +7,8 @@ import numpy as np
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.textbook import TEXTBOOK_GAITS, textbook_gait, why_impossible
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import Fidelity, Variation
-from gaitopt.simulation.metrics import measure
+from gaitopt.scoring.conditions import Fidelity, Variation
+from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 

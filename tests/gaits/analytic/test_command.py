@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 from gaitopt.gaits.formats import load_gait
-from gaitopt.robots.ground import Ground
 from gaitopt.robots.robot import load_robot
+from gaitopt.robots.schema.ground import Ground
 from tests.gaits.analytic.expected_motion import moves
 
 

@@ -15,8 +15,8 @@ from gaitopt.gaits.analytic.textbook import (
     why_impossible,
 )
 from gaitopt.gaits.skeleton import Joint, Skeleton
+from gaitopt.planning.plan import load_experiment
 from gaitopt.robots.robot import build_robot, load_robot
-from gaitopt.runs.plan import load_experiment
 from tests.gaits.analytic.expected_motion import chain_robot, failed_checks, moves
 
 

@@ -10,11 +10,11 @@ from gaitopt.gaits.hormones.body import Body
 from gaitopt.gaits.hormones.conditions import Conditions
 from gaitopt.gaits.hormones.gait_set import GaitSet
 from gaitopt.rendering.hormone_video import status
-from gaitopt.robots.engine import mujoco
-from gaitopt.robots.ground import Ground
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.reconfiguration import carry_over, part_of, scene_origin_m
 from gaitopt.robots.robot import build_robot
-from gaitopt.simulation.conditions import Variation
+from gaitopt.robots.schema.ground import Ground
+from gaitopt.scoring.conditions import Variation
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.hormone_walk import HormoneRobot
 from gaitopt.simulation.world import World

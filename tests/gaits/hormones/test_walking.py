@@ -10,7 +10,7 @@ from gaitopt.gaits.formats import load_gait, save_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.hormones.conditions import Conditions
 from gaitopt.gaits.hormones.gait_set import GaitSet
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.wave import Wave
 from gaitopt.robots.robot import build_robot, load_robot
 from gaitopt.simulation.hormone_walk import HormoneRobot

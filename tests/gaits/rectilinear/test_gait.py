@@ -9,7 +9,7 @@ from gaitopt.gaits.rectilinear.kinematics import move
 from gaitopt.gaits.rectilinear.optimiser import least_effort
 from gaitopt.gaits.rectilinear.planning import plan
 from gaitopt.gaits.rectilinear.steps import cycle
-from gaitopt.gaits.space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.robots.robot import build_robot, load_robot
 from tests.gaits.rectilinear.published import FIRST_STEP_RESULT, SECOND_STEP_START
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 
 from gaitopt import __version__
 from gaitopt.errors import GaitoptError, warn
-from gaitopt.robots.engine import mujoco
+from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.cpus import allotted_cpus
 from gaitopt.runs.workers.jobs import Job, Lost, Outcome
@@ -23,7 +23,7 @@ from gaitopt.runs.workers.ray_backend.launch import (
 )
 from gaitopt.runs.workers.ray_backend.messages import Connect, Fatal, Notice, Ready
 from gaitopt.runs.workers.ray_backend.processes import log_tail, start_module
-from gaitopt.runs.workers.user_code import UserCode
+from gaitopt.user_code.shipping import UserCode
 
 PORT_TIMEOUT_S = 5.0
 HEAD_TIMEOUT_S = 300.0

@@ -1,0 +1,167 @@
+"""The summary of a run or a study that `run`, `resume` and `status` print."""
+
+import sys
+from collections.abc import Callable
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from gaitopt.activity import activity
+from gaitopt.analysis.front_text import front_cells
+from gaitopt.cli.output import print_columns, print_json, printable, shell_word
+from gaitopt.cli.reports.progress import ProgressDisplay
+from gaitopt.errors import FolderLost, GaitoptError
+from gaitopt.runs.progress import Watcher
+from gaitopt.runs.progress_bar import best_so_far
+from gaitopt.scoring.constraints import NONE_FEASIBLE
+from gaitopt.scoring.remarks import failure_words, failures, remarks
+from gaitopt.storage.folder import RunFolder, StudyFolder, is_folder, open_folder
+from gaitopt.storage.metadata import TABLE_FILE, FrontPoint
+from gaitopt.units import SPEED, Unit
+
+Report = dict[str, Any]
+
+_STOP_REASONS = {
+    "wall_time": "its wall time ran out",
+    "target": "it reached its target",
+    "stagnation": "it had stopped improving",
+    "algorithm": "the algorithm ended by its own rule",
+}
+
+
+def follow(drive: Callable[[Watcher], RunFolder | StudyFolder], json: bool) -> None:
+    """Show a driver's progress, then report on its folder however it ended."""
+    display = ProgressDisplay()
+    try:
+        # What a user's objective or controller prints must not end up in the report.
+        with redirect_stdout(sys.stderr), closing(display):
+            folder = drive(display.show)
+        with activity("Reading the results"):
+            report = folder.report()
+    except FolderLost:
+        raise  # Whatever is at that path now is not this run.
+    except (GaitoptError, KeyboardInterrupt):
+        if display.folder is not None and is_folder(display.folder):
+            report = open_folder(display.folder).report()
+            # The error is about to be printed anyway.
+            print_report(report, json, with_error=False)
+        raise
+    print_report(report, json)
+    if report["state"] != "finished":
+        raise typer.Exit(1)
+
+
+def print_report(report: Report, json: bool, with_error: bool = True) -> None:
+    """Print a folder's `report()` as JSON, or as text that ends with the next command."""
+    if json:
+        print_json(report)
+        return
+    print(
+        f"{report['folder']}: {report['state']}, {report['searched']} of {report['budget']} "
+        f"candidates searched in {report['evaluations']} episodes"
+    )
+    if "runs" in report:
+        _print_runs(report["runs"])
+    else:
+        lines = _run_lines(report if with_error else report | {"error": None})
+        print("".join(f"{printable(line)}\n" for line in lines if line), end="")
+        if report.get("front"):
+            _print_front(report)
+    print(f"Next: {_next_command(report)}")
+
+
+def _print_front(report: Report) -> None:
+    """Print a run's Pareto front as a table, and how to use one of its gaits."""
+    front = [FrontPoint(**point) for point in report["front"]]
+    try:
+        objectives = RunFolder(Path(report["folder"])).experiment.objectives
+    except GaitoptError:
+        objectives = None
+    so_far = "" if report["state"] == "finished" else " so far"
+    print(f"The verified Pareto front{so_far}, with that gait marked *:")
+    header, *rows = front_cells(objectives or list(front[0].objectives), front)
+    marks = ["*" if point.candidate == report["best"]["candidate"] else "" for point in front]
+    print_columns([["", *header], *([mark, *row] for mark, row in zip(marks, rows, strict=True))])
+    example = shell_word(str(Path(report["folder"]) / front[len(front) // 2].file))
+    print(f"Any command takes these files, as in: gaitopt simulate {example}")
+
+
+def _print_runs(runs: list[Report]) -> None:
+    """Print a study's runs as a table, and then their errors."""
+    rows = [("run", "state", "searched", "verified")]
+    for run in runs:
+        best = run["best"]
+        speed = SPEED.amount(best["speed_m_s"]) if best else ""
+        if best and best["fragile"]:
+            speed += ", fragile"
+        if best and best.get("beats_still") is False:
+            speed += ", no better than standing still"
+        if run.get("front"):
+            speed += f", on a front of {len(run['front'])}"
+        searched = f"{run['searched']}/{run['budget']}"
+        rows.append((Path(run["folder"]).name, run["state"], searched, speed))
+    print_columns(rows)
+    for run in runs:
+        if run["error"]:
+            print(printable(f"{Path(run['folder']).name}: {run['error']}"))
+
+
+def _run_lines(report: Report) -> list[str | None]:
+    """The lines about one run's ending and its winner. A line that does not apply is None."""
+    best, reason = report["best"], _STOP_REASONS.get(report["stopped_by"])
+    lines = [report["error"], reason and f"The search stopped because {reason}.", report["note"]]
+    if best is None:
+        so_far = best_so_far(report["best_scores"], _score_unit(report))
+        return [*lines, so_far and f"No winner yet; {so_far}."]
+    span = f"{SPEED.number(best['speed_min_m_s'])} to {SPEED.amount(best['speed_max_m_s'])}"
+    if report["state"] in ("running", "interrupted"):
+        lines.append("This is the best gait so far. The search has not ended.")
+    lines.append(f"Verified speed: {SPEED.amount(best['speed_m_s'])} ({span} when perturbed)")
+    if best["objective"] != "speed":
+        score = _score_unit(report).amount(best["score"])
+        lines.append(f"Verified score: {score} for the objective {best['objective']}")
+    lines += remarks(best)
+    if best["fragile"] and best.get("beats_still") is not False:
+        lines.append(
+            f"Warning: this gait is fragile. {_fragility_reason(best)} "
+            "Setting search.random_robots = 3 favours more robust gaits."
+        )
+    table = Path(report["folder"]) / TABLE_FILE
+    closed_loop = f"Closed-loop gait: {table.with_suffix('.json')}"
+    return [*lines, f"Gait table: {table}" if table.is_file() else closed_loop]
+
+
+def _score_unit(report: Report) -> Unit:
+    """The unit of a run's scores, or no unit if the run's experiment file is damaged."""
+    from gaitopt.analysis.units import score_unit
+
+    try:
+        return score_unit(RunFolder(Path(report["folder"])).experiment.objective)
+    except GaitoptError:
+        return Unit()
+
+
+def _fragility_reason(best: Report) -> str:
+    """A sentence that says which test of robustness the winner failed."""
+    from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
+
+    if failed := failures(best):
+        perturbation = next(iter(failed))
+        return f"In the {perturbation!r} trial the robot {failure_words(failed[perturbation])}."
+    perturbation, share = best["worst_variation"], best["worst_share"]
+    if share < MIN_RETAINED_SHARE:
+        return f"In the {perturbation!r} trial it keeps {share:.0%} of its score."
+    return f"From another start its score changes by over {MAX_INITIAL_CONDITION_CHANGE:.0%}."
+
+
+def _next_command(report: Report) -> str:
+    quoted = shell_word(report["folder"])
+    if report["state"] == "running":
+        return f"gaitopt status {quoted}"
+    if (report.get("error") or "").startswith(NONE_FEASIBLE):
+        return f"gaitopt resume {quoted} --evaluations {3 * report['budget']}"
+    if report["state"] != "finished":
+        return f"gaitopt resume {quoted}"
+    return f"gaitopt compare {quoted} --out report.html"

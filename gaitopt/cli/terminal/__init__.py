@@ -1,0 +1,1 @@
+"""The loops that read keys and game controllers."""

@@ -1,0 +1,1 @@
+"""Turns candidates into rows. This is all that a worker does."""

@@ -1,0 +1,1 @@
+"""What a search is told beforehand about where good gaits lie."""

@@ -1,0 +1,1 @@
+"""The `[gait]` table as a search space: genes in, gaits out."""

@@ -1,0 +1,1 @@
+"""Turns an experiment or a robot into checked runs, with every default written out."""

@@ -1,0 +1,1 @@
+"""Builds robots from modules, or from the `[legs]` shorthand."""

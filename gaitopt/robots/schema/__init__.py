@@ -1,0 +1,1 @@
+"""The keys of robot, servo and ground files, and the bundled components."""

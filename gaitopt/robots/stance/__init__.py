@@ -1,0 +1,1 @@
+"""Finds a robot's legs, its front and a pose to stand in."""

@@ -1,0 +1,152 @@
+"""Fills in what a legged robot's file leaves out: `orientation_deg`, `front` and `rest_deg`."""
+
+import json
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from gaitopt.activity import announce
+from gaitopt.errors import warn
+from gaitopt.gaits.leg import Leg
+from gaitopt.robots.mjcf.importing import imported_spec
+from gaitopt.robots.modular.assembly import assemble
+from gaitopt.robots.modular.model import modular_spec
+from gaitopt.robots.modular.solids import refuse_overlap
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.physics.mujoco_api import compiling
+from gaitopt.robots.physics.placement import FRONT_YAW_DEG, set_rest_angles, turn_base
+from gaitopt.robots.physics.surfaces import solid_geoms, surface_points
+from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.schema.joint_patterns import by_joint
+from gaitopt.robots.stance import facing
+from gaitopt.robots.stance.legs import find_legs, foot_geoms
+from gaitopt.robots.stance.limbs import Limb
+from gaitopt.robots.stance.pose import find_stance
+
+
+def with_found_orientation(file: RobotFile) -> RobotFile:
+    """Return the file with an `orientation_deg` that stands the robot up, if z is not up."""
+    model = _compiled(file)
+    up = facing.up_axis(model, introspection.posed(model))
+    # Legs that point upwards are as likely to be folded as the robot is to be upside down.
+    if up in ("+z", "-z"):
+        return file
+    warn(
+        f"{file.name}: its legs hang away from {up}, so it is stood up by orientation_deg = "
+        f"{_turn(up)}. Set that key if this is wrong."
+    )
+    return file.model_copy(update={"orientation_deg": facing.UPRIGHT_DEG[up]})
+
+
+def with_found_stance(file: RobotFile) -> RobotFile:
+    """Return the file with the `front` and the standing `rest_deg` that it lacks.
+
+    A robot with a keyframe, or with no legs, is left as it is.
+    """
+    if file.chain is not None or file.legs is not None:
+        return file
+    model = _compiled(file)
+    data = introspection.posed(model)
+    has_keyframe = file.mjcf is not None and bool(imported_spec(file.mjcf, file).keys)
+    names = [model.joint(joint).name for joint in introspection.driven_joints(model)]
+    given = by_joint("rest_deg", file.rest_deg, names)
+    legs = find_legs(model, data, standing=has_keyframe)
+    up = "+z" if file.mjcf is None else facing.up_axis(model, data)
+    if up != "+z" and not (up == "-z" and legs):
+        warn(
+            f"{file.name}: its legs hang away from {up}, and z should be up. "
+            f"An orientation_deg that turns it by {_turn(up)} more stands it up."
+        )
+        return file
+    if (
+        not legs
+        and file.mjcf is not None
+        and file.front is None
+        and facing.lies_along_y(model, data)
+    ):
+        warn(
+            f"{file.name}: it lies along y, and forwards is +x. "
+            'Set front = "+y" or "-y" to turn it, or "+x" to keep it as it is.'
+        )
+    if not legs or introspection.free_address(model) is None:
+        return file
+    if file.mjcf is None and lies_on_trunk(model, data, foot_geoms(model, legs)):
+        return file
+    front, evidence = facing.front_axis(model, data, legs)
+    if file.front is None and front != "+x":
+        seems = f"{file.name}: it seems to face {front}, as {evidence}."
+        if has_keyframe or file.mjcf is None:
+            warn(f'{seems} Set front = "{front}" to turn it, or "+x" to keep it as it is.')
+        else:
+            warn(f'{seems} It is turned by front = "{front}". Set that key if this is wrong.')
+            file = file.model_copy(update={"front": front})
+            model = _compiled(file)
+            legs = find_legs(model, introspection.posed(model), standing=False)
+    if has_keyframe or not legs or any(names[j] in given for j in _joints(legs)):
+        return file
+    found = {names[joint]: angle for joint, angle in find_stance(model, legs).items()}
+    announce(
+        f"{file.name} has no standing pose, so it gets this one:\n"
+        f"rest_deg = {_inline_table(_by_pattern(given | found, names))}"
+    )
+    return file.model_copy(update={"rest_deg": given | found})
+
+
+def lies_on_trunk(model: Any, data: Any, feet: tuple[int, ...]) -> bool:
+    """Return whether any other part is as low as the feet, as on a robot assembled to crawl."""
+    own = introspection.own_geoms(model)
+    others_m, feet_m = (
+        surface_points(model, data, solid_geoms(model, geoms))[:, 2].min(initial=np.inf)
+        for geoms in (np.delete(own, feet), own[list(feet)])
+    )
+    return bool(others_m < feet_m + 0.01 * np.ptp(introspection.outline(model, data), axis=0).max())
+
+
+def _turn(up: str) -> list[int]:
+    return [round(angle) for angle in facing.UPRIGHT_DEG[up]]
+
+
+def _joints(legs: dict[Limb, Leg]) -> list[int]:
+    return [joint for leg in legs.values() for joint in leg.joints]
+
+
+def _compiled(file: RobotFile) -> Any:
+    """Return the MjModel of the robot as the file has it so far."""
+    if file.mjcf is None:
+        assembly = assemble(file)
+        refuse_overlap(assembly)
+        spec = modular_spec(assembly, file)
+    else:
+        spec = imported_spec(file.mjcf, file)
+    with compiling():
+        if file.front not in (None, "+x"):
+            turn_base(spec, (0.0, 0.0, FRONT_YAW_DEG[file.front]))
+        if file.rest_deg is not None:
+            set_rest_angles(spec, file.rest_deg)
+        return spec.compile()
+
+
+def _by_pattern(angles_deg: dict[str, float], joints: list[str]) -> dict[str, float]:
+    """Return the same angles, with one pattern for the joints that share an angle and a name."""
+    table: dict[str, float] = {}
+    for angle in dict.fromkeys(angles_deg.values()):
+        names = [name for name in angles_deg if angles_deg[name] == angle]
+        start = _common_start(names)
+        end = _common_start([name[len(start) :][::-1] for name in names])[::-1]
+        pattern = f"{start}*{end}"
+        if len(names) > 1 and not set("*?[") & set(start + end):
+            matched: dict[str, float] = by_joint("rest_deg", {pattern: angle}, joints)
+            names = [pattern] if set(matched) == set(names) else names
+        table |= dict.fromkeys(names, angle)
+    return table
+
+
+def _common_start(names: list[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in shared)
+
+
+def _inline_table(table: dict[str, float]) -> str:
+    entries = [f"{json.dumps(key, ensure_ascii=False)} = {value:g}" for key, value in table.items()]
+    return "{ " + ", ".join(entries) + " }"

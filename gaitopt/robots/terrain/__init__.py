@@ -1,0 +1,1 @@
+"""Adds the ground's obstacles, friction and stiffness to a model."""

@@ -1,0 +1,1 @@
+"""Judges episodes: metrics, objectives, constraints and robustness. Imports no simulator."""

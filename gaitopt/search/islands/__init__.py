@@ -1,0 +1,1 @@
+"""The islands of a search, and when each begins and ends."""

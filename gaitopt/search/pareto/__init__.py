@@ -1,0 +1,1 @@
+"""The search for a Pareto front of several objectives."""
