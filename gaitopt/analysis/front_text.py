@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gaitopt.code_names import PASSED
-from gaitopt.plugins import is_import_path
+from gaitopt.plugins import PASSED, is_import_path
 from gaitopt.scoring.objective_list import Entry, label_of, weights_of
 from gaitopt.scoring.objectives import UNITS
 from gaitopt.storage.metadata import FrontPoint

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from gaitopt.code_names import name_of, short_name
 from gaitopt.errors import InputError, listed
 from gaitopt.experiment.schema import Experiment
 from gaitopt.experiment.values import MAX_DEPTH
 from gaitopt.gaits.controllers import Controller
 from gaitopt.optimizers import Optimizer
-from gaitopt.plugins import is_import_path
+from gaitopt.plugins import is_import_path, name_of, short_name
 from gaitopt.scoring.objective_list import all_weights
 
 OBJECTIVE, CONTROLLER, ALGORITHM = "objective", "controller", "algorithm"

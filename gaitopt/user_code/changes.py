@@ -12,11 +12,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from gaitopt.code_names import is_importable
 from gaitopt.errors import GaitoptError, InputError, listed, warn
 from gaitopt.evaluation.evaluate import evaluate, score_episode
 from gaitopt.evaluation.problem import Problem
 from gaitopt.experiment.code import named_code
+from gaitopt.plugins import is_importable
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.episode_log import intact_shards

@@ -21,10 +21,16 @@ from typing import Any
 
 import cloudpickle
 
-from gaitopt.code_names import is_importable
 from gaitopt.errors import InputError, warn
 from gaitopt.experiment.schema import Experiment
-from gaitopt.plugins import describe_error, import_root, is_installed, lookup, provide
+from gaitopt.plugins import (
+    describe_error,
+    import_root,
+    is_importable,
+    is_installed,
+    lookup,
+    provide,
+)
 from gaitopt.storage.scoring_code import scoring_code
 from gaitopt.user_code.worker_check import CodeCheck, code_checks
 

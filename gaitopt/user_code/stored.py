@@ -7,11 +7,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gaitopt.code_names import PASSED
 from gaitopt.errors import GaitoptError
 from gaitopt.experiment.code import match_objects, named_code
 from gaitopt.experiment.schema import Experiment
-from gaitopt.plugins import import_root, is_installed, look_in, provide, substituting
+from gaitopt.plugins import PASSED, import_root, is_installed, look_in, provide, substituting
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import RUN_FILE
 

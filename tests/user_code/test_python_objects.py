@@ -13,9 +13,9 @@ import pytest
 
 import gaitopt
 from gaitopt import InputError, plugins
-from gaitopt.code_names import name_of
 from gaitopt.experiment.code import match_objects
 from gaitopt.planning.plan import plan_runs
+from gaitopt.plugins import name_of
 from gaitopt.runs import scheduler
 from tests.runs.tiny import TINY, assert_same_run, rows, write_experiment
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.code_names import PASSED, short_name
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.files.settings import error_context, lower_keys
 from gaitopt.gaits.controllers.base import Parameter, Reflex, Values
@@ -18,6 +17,7 @@ from gaitopt.gaits.space.parameters import Domain, parse_domain, parse_parameter
 from gaitopt.gaits.space.sub_controllers import SubController, build_sub_controller
 from gaitopt.gaits.table import MAX_PERIOD_S, MIN_PERIOD_S, GaitTable, frame_cycles, round_angles
 from gaitopt.gaits.wave import Wave
+from gaitopt.plugins import PASSED, short_name
 
 PERIOD = Parameter(2.0, limits=(MIN_PERIOD_S, MAX_PERIOD_S))
 MAX_GENES = 2000
