@@ -18,7 +18,7 @@ import gaitopt
 from benchmarks.cpu.__main__ import ROBOTS, spread
 from benchmarks.cpu.trials import children_cpu_s
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import is_fragile, robust_score
@@ -59,10 +59,10 @@ def winner(folder: Path, robot: str, evaluations: int) -> Winner | None:
     record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     if record["state"] != "finished" or record["searched"] != evaluations:
         return None
-    problem = Problem(gaitopt.load_experiment("snake", {"robot": robot}))
-    names = [NOMINAL, *problem.experiment.perturbations]
+    task = Task(gaitopt.load_experiment("snake", {"robot": robot}))
+    names = [NOMINAL, *task.experiment.perturbations]
     request = Request(np.arange(1), RunFolder(folder).best_genes(1), Stage.VERIFY, names)
-    rows = evaluate(problem, request.rows(0, grounds=1))
+    rows = evaluate(task, request.rows(0, grounds=1))
     scores = dict(zip(names, 100 * np.nan_to_num(rows["score"]), strict=True))
     return Winner(scores[NOMINAL], robust_score(scores), is_fragile(scores))
 

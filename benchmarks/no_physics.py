@@ -33,10 +33,10 @@ def score(metrics: dict[str, float]) -> float:
     return metrics["speed_m_s"]
 
 
-def evaluate(problem, rows: np.ndarray) -> np.ndarray:
+def evaluate(task, rows: np.ndarray) -> np.ndarray:
     """A rugged function, so that optimisers go on working and the columns do not compress."""
     rows = rows.copy()
-    unit = (rows["genes"] - problem.space.lower) / (problem.space.upper - problem.space.lower)
+    unit = (rows["genes"] - task.space.lower) / (task.space.upper - task.space.lower)
     value = 1 / (1 + ((unit - 0.3) ** 2 + 0.1 * np.sin(40 * unit) ** 2).sum(axis=1))
     for number, name in enumerate(METRICS, 1):
         rows[name] = value / number
@@ -44,7 +44,7 @@ def evaluate(problem, rows: np.ndarray) -> np.ndarray:
     rows["speed_m_s"], rows["turn_deg_cycle"], rows["steadiness"] = value, 0.0, 1.0
     rows["height_min_m"], rows["body_contact"] = 1.0, 0.0  # Within a legged robot's constraints.
     rows["status"], rows["score"], rows["violation"] = "ok", value, 0.0
-    if problem.experiment.objectives:
+    if task.experiment.objectives:
         rows["power_w"] = 1 + np.square(unit).mean(axis=1) * value
         rows[OBJECTIVE_FIELDS[0]], rows[OBJECTIVE_FIELDS[1]] = value, -rows["power_w"]
     if row_s := os.environ.get("NO_PHYSICS_ROW_S"):

@@ -23,7 +23,7 @@ from unittest.mock import patch
 import no_physics
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.planning.plan import load_experiment
 from gaitopt.runs import scheduler
 from gaitopt.runs.driver import run
@@ -52,8 +52,8 @@ def recorded_costs(folder: Path) -> Costs:
 class VirtualCluster:
     """A pool of simulated workers, and the clock that the scheduler reads."""
 
-    def __init__(self, problem: Problem, costs: Costs | float, options: argparse.Namespace) -> None:
-        self.size, self._problem, self._costs = options.workers, problem, costs
+    def __init__(self, task: Task, costs: Costs | float, options: argparse.Namespace) -> None:
+        self.size, self._task, self._costs = options.workers, task, costs
         self._scale, self.client_job_s = options.scale, options.client_ms / 1000
         self._random = random.Random(0)
         self._offset_s = self._client_free_at = 0.0
@@ -61,7 +61,7 @@ class VirtualCluster:
         self.spans: list[tuple[float, float]] = []
         """When each job's episodes began and ended."""
         self.waited_s = 0.0
-        budget = problem.experiment.search.evaluations
+        budget = task.experiment.search.evaluations
         self._counts = [*(count for count in PHASE_ENDS if count < budget), budget]
         self.reached_at: dict[int, float] = {}
         """When the last candidate of each phase, and of the budget, was begun."""
@@ -78,7 +78,7 @@ class VirtualCluster:
         self.spans.append((began, began + work_s))
         if self._counts and job.rows["candidate"][-1] + 1 >= self._counts[0]:
             self.reached_at[self._counts.pop(0)] = began
-        done = Done(job.job_id, no_physics.evaluate(self._problem, job.rows), work_s, work_s)
+        done = Done(job.job_id, no_physics.evaluate(self._task, job.rows), work_s, work_s)
         heapq.heappush(self._results, (began + work_s + LATENCY_S, job.job_id, pickle.dumps(done)))
         self._offset_s -= self.monotonic() - now  # A worker's time is not the driver's.
 
@@ -130,7 +130,7 @@ def main() -> None:
     source = options.recorded / EXPERIMENT_FILE if options.recorded else "snake"
     experiment = load_experiment(source, no_physics.OVERRIDES | chosen)
     costs = options.episode_s or recorded_costs(options.recorded)
-    cluster = VirtualCluster(Problem(experiment), costs, options)
+    cluster = VirtualCluster(Task(experiment), costs, options)
     with (
         tempfile.TemporaryDirectory() as scratch,
         patch.object(Placement, "open", lambda *_: cluster),

@@ -15,7 +15,7 @@ import numpy as np
 
 import gaitopt
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.formats import load_gait, save_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import Robot
@@ -29,7 +29,7 @@ from gaitopt.storage.rows import OK, blank_rows
 from gaitopt.tuning.change import Change, ChangedWorld
 from gaitopt.tuning.distance import direction_of, simulate_trials
 from gaitopt.tuning.folder import Trial, TuningRecord
-from gaitopt.tuning.tuner import Tuner, build_prior, tuning_problem
+from gaitopt.tuning.tuner import Tuner, build_prior, tuning_task
 
 ROBOTS = ("snake", "quadruped")
 EVALUATIONS, FRESH_SEED = 1000, 1
@@ -60,8 +60,8 @@ class ChangedRobot:
 
     def __init__(self, run: RunFolder, change: Change) -> None:
         experiment = run.experiment.model_copy(update={"seed": FRESH_SEED})
-        self.problem = Problem(experiment)
-        self.problem.worlds = [ChangedWorld(self.problem.robot, experiment.ground[0], change)]
+        self.task = Task(experiment)
+        self.task.worlds = [ChangedWorld(self.task.robot, experiment.ground[0], change)]
         self._direction = direction_of(experiment.objective)
         self.trial_m_s = functools.cache(self._trial_m_s)
         self.score = functools.cache(self._score)
@@ -69,28 +69,26 @@ class ChangedRobot:
     def fresh_search(self, path: Path) -> Gait:
         """The winner of the whole search, done again on the changed robot."""
         if not path.exists():
-            search = MultiFidelitySearch(self.problem, EVALUATIONS)
+            search = MultiFidelitySearch(self.task, EVALUATIONS)
             while (rows := search.ask()) is not None:
-                search.tell(evaluate(self.problem, rows))
-            save_gait(winning_gait(self.problem, search.winner), path)
+                search.tell(evaluate(self.task, rows))
+            save_gait(winning_gait(self.task, search.winner), path)
         return load_gait(path)
 
     def speed_in_trial(self, gait: Gait) -> float | None:
         """The true speed in a trial, or None if the robot falls."""
-        world = self.problem.worlds[0]
-        (trial,) = simulate_trials(
-            self.problem, world, [gait], self._direction, DURATION_S, PERTURBED
-        )
+        world = self.task.worlds[0]
+        (trial,) = simulate_trials(self.task, world, [gait], self._direction, DURATION_S, PERTURBED)
         return trial.speed_m_s if trial and trial.violation <= MAX_PERTURBED_VIOLATION else None
 
     def _trial_m_s(self, genes: Genes) -> float | None:
-        return self.speed_in_trial(self.problem.space.gaits(np.array([genes]))[0])
+        return self.speed_in_trial(self.task.space.gaits(np.array([genes]))[0])
 
     def _score(self, genes: Genes) -> float:
         """The run's objective in the verify stage. It is 0 if the gait breaks a constraint."""
         rows = blank_rows(1, len(genes))
         rows["fidelity"], rows["variation"], rows["genes"] = Stage.VERIFY, NOMINAL, genes
-        (row,) = evaluate(self.problem, rows)
+        (row,) = evaluate(self.task, rows)
         return float(row["score"]) if row["status"] == OK and not row["violation"] else 0.0
 
 
@@ -135,18 +133,18 @@ def cells(values: list[float], fresh: float) -> str:
 
 def compare(folder: Path, name: str, seed: int) -> None:
     run = cached_run(folder, name, seed)
-    problem, started = tuning_problem(run), time.process_time()
+    task, started = tuning_task(run), time.process_time()
     direction = direction_of(run.experiment.objective)
-    prior = build_prior(run, problem, direction, DURATION_S, lambda _: None)
+    prior = build_prior(run, task, direction, DURATION_S, lambda _: None)
     print(f"{name}: {len(prior)} gaits in {time.process_time() - started:.0f} CPU s")
     blank = TuningRecord(run="", fingerprint="", budget=TRIALS, duration_s=DURATION_S, prior=prior)
     best_genes = [tuple(genes) for genes in run.best_genes(TRIALS)]
-    for label, change in changes(problem.robot).items():
+    for label, change in changes(task.robot).items():
         robot = ChangedRobot(run, change)
         fresh = robot.fresh_search(folder / "fresh" / f"{name}-{label}.json")
         found = {"untuned": best_genes[:1], "in turn": [], "tuned": []}
         for noise_seed in range(NOISE_SEEDS):
-            tuner = Tuner(problem, blank, lambda _: None)
+            tuner = Tuner(task, blank, lambda _: None)
             found["tuned"].append(tuned(tuner, noisy_reader(robot, noise_seed)))
             found["in turn"].append(best_in_turn(best_genes, noisy_reader(robot, noise_seed)))
             # The checks of the unchanged robot do not depend on the trials.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gaitopt
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.hardware.servos import load_servos
 from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, StageSettings
 from gaitopt.scoring.verification import is_fragile, robust_score
@@ -23,7 +23,7 @@ SMALL_ROBOT = ["--set", "robot=y1-pyp"]
 @pytest.fixture(autouse=True)
 def quick_episodes_and_pictures(monkeypatch):
     quick = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
-    monkeypatch.setattr(Problem, "default_stages", quick)
+    monkeypatch.setattr(Task, "default_stages", quick)
     monkeypatch.setenv("MUJOCO_GL", "disable")
 
 

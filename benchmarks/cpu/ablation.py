@@ -15,7 +15,7 @@ from scipy.stats import spearmanr
 
 from benchmarks.cpu.__main__ import ROBOTS
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.planning.plan import load_experiment
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.scoring.conditions import SCREEN, StageSettings, Variation
@@ -65,13 +65,13 @@ class Stepping:
         Batch.rollout = timed
 
 
-def searched(problem: Problem, stepping: Stepping) -> tuple[np.ndarray, float]:
+def searched(task: Task, stepping: Stepping) -> tuple[np.ndarray, float]:
     """The screened rows of a default search, and the share of its episodes' CPU inside MuJoCo."""
-    search, batches, total_s = MultiFidelitySearch(problem, 1000), [], 0.0
+    search, batches, total_s = MultiFidelitySearch(task, 1000), [], 0.0
     stepping.seconds = 0.0
     while (asked := search.ask()) is not None:
         began_s = time.process_time()
-        batches.append(evaluate(problem, asked))
+        batches.append(evaluate(task, asked))
         total_s += time.process_time() - began_s
         search.tell(batches[-1])
     rows = np.concatenate(batches)
@@ -83,14 +83,14 @@ def screened(
 ) -> tuple[np.ndarray, float]:
     """Screen `rows` at `fidelity`, after `change(model)`. Returns scores, and CPU s an episode."""
     experiment = load_experiment("snake", {"robot": robot} | keys)
-    problem = Problem(experiment, stages=StageSettings(screen=fidelity))
-    model = problem.worlds[0].varied(fidelity.step_s, Variation(), fidelity.low_accuracy)
+    task = Task(experiment, stages=StageSettings(screen=fidelity))
+    model = task.worlds[0].varied(fidelity.step_s, Variation(), fidelity.low_accuracy)
     if change:
         change(model)
     if fidelity is FIXED:
-        problem.scorer.predict = problem.scorer.score
+        task.scorer.predict = task.scorer.score
     began_s = time.process_time()
-    done = [evaluate(problem, batch) for batch in np.split(rows, len(rows) // GENERATION)]
+    done = [evaluate(task, batch) for batch in np.split(rows, len(rows) // GENERATION)]
     return np.nan_to_num(np.concatenate(done)["score"]), (time.process_time() - began_s) / len(rows)
 
 
@@ -101,7 +101,7 @@ def ablation() -> None:
         {"Share of the time inside MuJoCo": [], "A baseline's episode": []},
     )
     for robot in ROBOTS:
-        rows, share = searched(Problem(load_experiment("snake", {"robot": robot})), stepping)
+        rows, share = searched(Task(load_experiment("snake", {"robot": robot})), stepping)
         # Only the better half needs ranking, and it is the harder half to rank.
         rows = rows[rows["score"] > np.nanmedian(rows["score"])]
         rows = np.random.default_rng(0).choice(rows, CANDIDATES, replace=False)
@@ -127,7 +127,7 @@ def growth() -> None:
     first = None
     for length in (8, 16, 32, 48, 80):
         keys = {"robot.chain.length": length}
-        first_batch = MultiFidelitySearch(Problem(load_experiment("snake", keys)), 160).ask()
+        first_batch = MultiFidelitySearch(Task(load_experiment("snake", keys)), 160).ask()
         rows = first_batch[::5][: 2 * GENERATION]
         _, episode_s = screened(ROBOTS[0], rows, replace(SCREEN, early_stop_s=None), **keys)
         first = first or episode_s / length

@@ -2,14 +2,13 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gaitopt.errors import GaitoptError, InputError, listed, unknown_name
+from gaitopt.errors import InputError, listed, unknown_name
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.experiment.code import named_code
@@ -52,17 +51,17 @@ class Evaluator:
     def _build(self, experiment: Experiment, code: Mapping[str, object]) -> None:
         self._code, self._lock = code, threading.Lock()
         with substituting(code):
-            self._problem = ModelCache().problem(experiment, with_worlds=True)
+            self._task = ModelCache().task(experiment, with_worlds=True)
 
     @property
     def names(self) -> list[str]:
         """The searched parameters, in the order of an array's columns."""
-        return self._problem.gene_names
+        return self._task.gene_names
 
     @property
     def bounds(self) -> Bounds:
         """Their ranges: `lower`, `upper`, `step` and `periodic`, each of shape (parameters,)."""
-        return self._problem.bounds
+        return self._task.bounds
 
     def evaluate(self, candidates: Candidates, fidelity: str = "confirm") -> pd.DataFrame:
         """Simulate a batch of parameter sets.
@@ -89,21 +88,21 @@ class Evaluator:
         """
         if fidelity not in list(Stage):
             raise InputError(unknown_name("fidelity", fidelity, Stage))
-        problem = self._problem
+        task = self._task
         with self._lock, substituting(self._code):
             genes = self._genes(candidates)
             numbers = np.arange(len(genes))
-            request = Request(numbers, genes, Stage(fidelity), problem.search_variations)
-            blank = request.rows(0, len(problem.experiment.ground))
-            rows = request.by_candidate(evaluate(problem, blank))
+            request = Request(numbers, genes, Stage(fidelity), task.search_variations)
+            blank = request.rows(0, len(task.experiment.ground))
+            rows = request.by_candidate(evaluate(task, blank))
         statuses = rows["status"].reshape(len(genes), -1)
         first_failure = (statuses != OK).argmax(axis=1)
         violations = np.where(np.isnan(rows["violation"]), np.inf, rows["violation"])
-        objectives = OBJECTIVE_FIELDS[: len(problem.experiment.objectives or ())]
+        objectives = OBJECTIVE_FIELDS[: len(task.experiment.objectives or ())]
         columns = {
             "status": statuses[numbers, first_failure],
-            "score": problem.combine(problem.combine(rows["score"])),
-            **{name: problem.combine(problem.combine(rows[name])) for name in objectives},
+            "score": task.combine(task.combine(rows["score"])),
+            **{name: task.combine(task.combine(rows[name])) for name in objectives},
             "violation": violations.max(axis=(1, 2)),
             **{name: rows[name][:, 0, 0] for name in METRICS},
             **dict(zip(self.names, genes.T, strict=True)),
@@ -121,16 +120,11 @@ class Evaluator:
             InputError: A value is missing or out of range, or there are several candidates.
             GaitoptError: The controller gives no periodic gait for these values.
         """
-        problem = self._problem
         with self._lock, substituting(self._code):
             genes = self._genes(candidate)
             if len(genes) != 1:
                 raise InputError(f"there are {len(genes)} candidates. Give one.")
-            (gait,) = problem.space.gaits(genes)
-        if gait is None:
-            raise GaitoptError(f"there is no gait: {problem.space.unsettled_reason}.")
-        ground = problem.experiment.ground[0].model_dump(exclude_defaults=True)
-        return replace(gait, robot=problem.robot.table, ground=ground)
+            return self._task.gait(genes[0])
 
     def _genes(self, candidates: Any) -> np.ndarray:
         """Return the candidates as a search would simulate them, shape (n, parameters)."""
@@ -144,7 +138,7 @@ class Evaluator:
                 f"candidate {row}: {self.names[column]} is {genes[row, column]:g}. Give a value "
                 f"from {bounds.lower[column]:g} to {bounds.upper[column]:g}, or widen its range."
             )
-        return self._problem.space.within_limits(bounds.repair(genes))
+        return self._task.space.within_limits(bounds.repair(genes))
 
     def _as_array(self, candidates: Any) -> np.ndarray:
         names = self.names
@@ -179,7 +173,7 @@ class Evaluator:
 
     def __getstate__(self) -> tuple[Experiment, UserCode]:
         with self._lock, substituting(self._code):
-            return self._problem.experiment, gather_code([self._problem.experiment])
+            return self._task.experiment, gather_code([self._task.experiment])
 
     def __setstate__(self, state: tuple[Experiment, UserCode]) -> None:
         experiment, code = state
@@ -190,4 +184,4 @@ class Evaluator:
         return self
 
     def __repr__(self) -> str:
-        return f"<Evaluator for {self._problem.robot.name}: {len(self.names)} parameters>"
+        return f"<Evaluator for {self._task.robot.name}: {len(self.names)} parameters>"

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gaitopt.errors import T
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.simulation.world import World
@@ -14,7 +14,7 @@ MAX_MODELS = 128
 
 
 class ModelCache:
-    """Builds problems, compiling each distinct model once. Use it from one thread only."""
+    """Builds tasks, compiling each distinct model once. Use it from one thread only."""
 
     def __init__(self) -> None:
         self._models: dict[str, Any] = {}
@@ -23,18 +23,18 @@ class ModelCache:
         """Build the experiment's robot."""
         return self._cached(repr(experiment.robot), partial(build_robot, experiment.robot))
 
-    def problem(self, experiment: Experiment, with_worlds: bool = False) -> Problem:
-        """Build the experiment's problem. Only code that simulates needs `with_worlds`."""
+    def task(self, experiment: Experiment, with_worlds: bool = False) -> Task:
+        """Build the experiment's task. Only code that simulates needs `with_worlds`."""
         key = repr(experiment.robot)
         robot = self.robot(experiment)
-        problem = Problem(experiment, robot)
+        task = Task(experiment, robot)
         if with_worlds:
-            senses = sorted(problem.space.senses)
-            problem.worlds = [
+            senses = sorted(task.space.senses)
+            task.worlds = [
                 self._cached(f"{key} {ground!r} {senses}", partial(World, robot, ground, senses))
                 for ground in experiment.ground
             ]
-        return problem
+        return task
 
     def _cached(self, key: str, build: Callable[[], T]) -> T:
         """Return the model under `key`, built if absent. The least recently used one is dropped."""

@@ -72,9 +72,6 @@ class Auto(MultiFidelityOptimizer):
         population: int | None = Field(None, ge=4, le=MAX_BATCH)
 
     options: Options
-    can_go_on = False
-    """Whether the next batches are the same if `reevaluation_requests` are declined. Any that
-    matter later are requested again."""
     _steps: Steps[None] | None = None
     _told = 0
     _scale = 1

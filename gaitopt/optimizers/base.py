@@ -190,6 +190,9 @@ class MultiFidelityOptimizer(Optimizer):
 
     reevaluation_requests: dict[int, np.ndarray] = {}
     """The genes of each candidate to score again, by its number in the order asked."""
+    can_go_on = False
+    """Whether the next batches are the same if `reevaluation_requests` are declined. Any that
+    matter later are requested again."""
 
     @abstractmethod
     def tell_reevaluated(self, scores: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from gaitopt.activity import activity, counting
 from gaitopt.errors import InputError
 from gaitopt.evaluation.model_cache import ModelCache
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.overrides import override, robot_table, with_robot_read
 from gaitopt.experiment.schema import Experiment
@@ -23,6 +23,7 @@ from gaitopt.planning.warm_start import find_starts
 from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import PERTURBATIONS
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.feasibility import with_acceptance_written_out
 from gaitopt.search.islands.reflex_off import with_reflex_off_written_out
 from gaitopt.storage.metadata import GeneRange
@@ -118,28 +119,28 @@ def _plan_run(table: dict[str, Any], path: Path, models: ModelCache) -> PlannedR
         gait = with_leg_ranges(experiment.gait, skeleton, objective_weights(experiment))
         experiment = experiment.model_copy(update={"gait": gait})
         experiment = _with_verification_written_out(experiment, models.robot(experiment).mjcf)
-        problem = models.problem(experiment, with_worlds=True)
+        task = models.task(experiment, with_worlds=True)
         with error_context("search.start"):
             entries = [gaits.get(at, entry) for at, entry in enumerate(experiment.search.start)]
-            starts = find_starts(entries, problem.space, path.parent)
-        problem.optimizer(problem.space.as_genes(starts))
-        experiment = with_acceptance_written_out(experiment, problem)
-        experiment = with_reflex_off_written_out(experiment, problem.space)
+            starts = find_starts(entries, task.space, path.parent)
+        Algorithm(task).optimizer(task.space.as_genes(starts))
+        experiment = with_acceptance_written_out(experiment, task)
+        experiment = with_reflex_off_written_out(experiment, task.space)
     written_out = {"start": tuple(starts), "islands": experiment.search.islands or "auto"}
-    search = experiment.search.model_copy(update=written_out | _deluge_stride(problem))
-    experiment = experiment.model_copy(update={"robot": problem.robot.table, "search": search})
-    genes = [GeneRange(name=gene.name, **vars(gene.domain)) for gene in problem.space.genes]
+    search = experiment.search.model_copy(update=written_out | _deluge_stride(task))
+    experiment = experiment.model_copy(update={"robot": task.robot.table, "search": search})
+    genes = [GeneRange(name=gene.name, **vars(gene.domain)) for gene in task.space.genes]
     return PlannedRun(experiment, genes)
 
 
-def _deluge_stride(problem: Problem) -> dict[str, Any]:
+def _deluge_stride(task: Task) -> dict[str, Any]:
     """Return `[search.deluge]` with a stride, if the deluge would move by single grid steps."""
-    options = problem.options
+    options = Algorithm(task).options
     if not isinstance(options, GreatDeluge.Options) or options.stride:
         return {}
-    if not problem.bounds.step.any():
+    if not task.bounds.step.any():
         return {}
-    table = (problem.experiment.search.model_extra or {}).get("deluge", {})
+    table = (task.experiment.search.model_extra or {}).get("deluge", {})
     return {"deluge": table | {"stride": DEFAULT_STRIDE}}
 
 

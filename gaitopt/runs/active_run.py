@@ -53,7 +53,7 @@ class ActiveRun:
         self.experiment_toml = experiment.to_toml()
         self.score_unit = UNITS.get(str(experiment.objective).lower(), "")
         with error_context(source):
-            self._problem = models.problem(experiment)
+            self._task = models.task(experiment)
         self.record.state = "running"
         self._own_records = [(folder.path / RUN_FILE).read_bytes()]
         self._unscored = UnscoredEpisodes(folder, experiment.objectives or experiment.objective)
@@ -148,10 +148,10 @@ class ActiveRun:
         self._unscored.report(has_winner=self.search.winner is not None)
         if self.search.winner is None:
             if self.search.nearest_miss is not None:
-                raise GaitoptError(explain_infeasible(self._problem, self.search.nearest_miss))
+                raise GaitoptError(explain_infeasible(self._task, self.search.nearest_miss))
             statuses = set(self.folder.read(["status"])["status"].unique().to_pylist())
             if statuses == {UNSETTLED}:
-                raise GaitoptError(f"there is no gait: {self._problem.space.unsettled_reason}.")
+                raise GaitoptError(f"there is no gait: {self._task.space.unsettled_reason}.")
             raise GaitoptError(
                 "no gait could be verified, because the episodes diverged or failed. See the "
                 "`status` column of evaluations/; a smaller search.step may help."
@@ -181,11 +181,11 @@ class ActiveRun:
     def _write_gait(self, winner: Candidate) -> None:
         """Write the files of the winner and of any front, and note their figures in the record."""
         if front := self.search.front:
-            gaits = front_gaits(self._problem, front)
+            gaits = front_gaits(self._task, front)
             self.record.front = write_front(self.folder.path, gaits)
             gait = gaits[front.index(winner)]
         else:
-            gait = winning_gait(self._problem, winner)
+            gait = winning_gait(self._task, winner)
         if not gait.closed_loop:
             write_atomic(self.folder.path / TABLE_FILE, WRITERS[".csv"](gait))
         write_atomic(self.folder.path / WINNER_FILE, WRITERS[".json"](gait))
@@ -193,7 +193,7 @@ class ActiveRun:
 
     def _add_code_probes(self) -> bool:
         """Note in the record what the user's code computes. Return whether there is any."""
-        self.record.code_probes = probe_code(self._problem)
+        self.record.code_probes = probe_code(self._task)
         return bool(self.record.code_probes)
 
     def _write_record(self) -> None:
@@ -217,11 +217,11 @@ class ActiveRun:
             last = self.record.restarts[-1]
             starts, self._next_index, searched = np.array(last.starts), last.index, last.searched
         self._first_index = self._next_index
-        self._log = EpisodeLog(self.folder.path, self._problem.gene_names, self._next_index)
+        self._log = EpisodeLog(self.folder.path, self._task.gene_names, self._next_index)
         # Until the search first waits for a worker, it may have stored batches left to be told.
         self._is_catching_up = self._next_index < self._log.end
         self.search = MultiFidelitySearch(
-            self._problem, self.schedule.limit, starts, self._next_index, searched
+            self._task, self.schedule.limit, starts, self._next_index, searched
         )
 
     def _due(self) -> Batch | None:

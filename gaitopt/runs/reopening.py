@@ -13,6 +13,7 @@ from gaitopt.files.pinned import remove_file
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.runs.budget import BudgetSchedule
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.storage.episode_log import intact_shards, repair_log
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE, package_versions
@@ -84,9 +85,9 @@ def _check_run(run: RunFolder, evaluations: int | None, models: ModelCache) -> C
     has_work = record.state != "finished" or not intact or extended
     if has_work:
         with error_context(source):
-            problem = models.problem(experiment, with_worlds=True)
-            problem.optimizer()
-        if problem.gene_names != record.gene_names and not scoring_code(experiment).controllers:
+            task = models.task(experiment, with_worlds=True)
+            Algorithm(task).optimizer()
+        if task.gene_names != record.gene_names and not scoring_code(experiment).controllers:
             raise InputError(
                 f"{source}: the searched parameters differ from those of the stored episodes. "
                 "Use the package versions that run.json names, or start a new run."
@@ -104,10 +105,10 @@ def _check_code(runs: list[CheckedRun], models: ModelCache) -> None:
     started = [run for run in affected if run.episodes]
     for run in counting(affected, "run", len(affected)):
         try:
-            problem = models.problem(run.experiment, with_worlds=True)
+            task = models.task(run.experiment, with_worlds=True)
         except InputError:
             continue  # A finished run that needs other code as well, which is not here.
-        CodeCheck(run.folder, problem, run.budget, share=1 / max(1, len(started))).run()
+        CodeCheck(run.folder, task, run.budget, share=1 / max(1, len(started))).run()
 
 
 def reopen(run: CheckedRun, renew_wall_time: bool) -> None:

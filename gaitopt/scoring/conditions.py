@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from gaitopt.errors import InputError
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.table import RAMP_S
+from gaitopt.scoring.stage import Stage
 
 MAX_DURATION_S = 3600.0
 MAX_EPISODE_ANGLES = 10_000_000
@@ -81,6 +83,18 @@ SCREEN = Fidelity(
 )
 
 
+class Role(Enum):
+    """What a variation is for, which decides how finely its episodes are simulated."""
+
+    NOMINAL = auto()
+    PERTURBATION = auto()
+    """A named perturbation, or a random robot."""
+    STRESS = auto()
+    """Several perturbations at once, under which a long search screens."""
+    FINE_STRESS = auto()
+    """The same, at the confirm stage's step."""
+
+
 class StageSettings(NamedTuple):
     """The fidelity of each kind of episode in a search. There is a field for each `Stage`."""
 
@@ -92,6 +106,15 @@ class StageSettings(NamedTuple):
     verify: Fidelity = VERIFY
     perturbed: Fidelity = PERTURBED
     """Verification under a perturbation."""
+
+    def of(self, stage: Stage, role: Role) -> Fidelity:
+        """The fidelity of an episode at that stage, under a variation with that role."""
+        if role in (Role.STRESS, Role.FINE_STRESS):
+            step_s = (self.screen if role is Role.STRESS else self.confirm).step_s
+            # Which motion a fast gait settles into can depend on the ramp.
+            return replace(self.screen, ramp_share=1.0, step_s=step_s)
+        is_perturbed = stage == Stage.VERIFY and role is not Role.NOMINAL
+        return self.perturbed if is_perturbed else getattr(self, stage)
 
 
 @dataclass(frozen=True)
@@ -117,6 +140,7 @@ class Variation:
     """Added to each servo's backlash."""
     softer_contact_s: float = 0.0
     """Added to the time constant of every contact."""
+    role: Role = field(default=Role.PERTURBATION, compare=False)
 
 
 NOMINAL = "nominal"
@@ -139,22 +163,23 @@ INITIAL_CONDITIONS = ("bent", "abrupt")
 PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
-STRAINS = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("heavy", "grippy"))
-STRAINED = tuple(f"strain-{number}" for number in range(1, len(STRAINS) + 1))
+STRESSES = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("heavy", "grippy"))
+STRESS = tuple(f"strain-{number}" for number in range(1, len(STRESSES) + 1))
 # The same variations, screened at the confirm stage's step.
-FINELY_STRAINED = tuple(f"fine-{number}" for number in range(1, len(STRAINS) + 1))
+FINE_STRESS = tuple(f"fine-{number}" for number in range(1, len(STRESSES) + 1))
 # An episode under one of these stands for its candidate at that stage.
-REPRESENTATIVE = (NOMINAL, *STRAINED, *FINELY_STRAINED)
+REPRESENTATIVE = (NOMINAL, *STRESS, *FINE_STRESS)
 
 
-def strained_robots(perturbations: Collection[str]) -> dict[str, Variation]:
-    """The variations STRAINED and FINELY_STRAINED by name, made of these perturbations alone."""
-    usual, variations = asdict(Variation()), []
-    for names in STRAINS:
+def stress_variations(perturbations: Collection[str]) -> dict[str, Variation]:
+    """The variations STRESS and FINE_STRESS by name, made of these perturbations alone."""
+    usual, variations = asdict(Variation()), {}
+    for coarse, fine, names in zip(STRESS, FINE_STRESS, STRESSES, strict=True):
         parts = [asdict(PERTURBATIONS[name]) for name in names if name in perturbations]
         changes = {key: part[key] for part in parts for key in usual if part[key] != usual[key]}
-        variations.append(Variation(**changes))
-    return dict(zip(STRAINED + FINELY_STRAINED, 2 * variations, strict=True))
+        variations[coarse] = Variation(**changes, role=Role.STRESS)
+        variations[fine] = Variation(**changes, role=Role.FINE_STRESS)
+    return variations
 
 
 def random_robots(count: int, seed: int) -> dict[str, Variation]:

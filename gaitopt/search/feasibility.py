@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.schema import Experiment
 from gaitopt.plugins import is_import_path
@@ -25,15 +25,15 @@ _REMEDIES = {
 }
 
 
-def with_acceptance_written_out(experiment: Experiment, problem: Problem) -> Experiment:
+def with_acceptance_written_out(experiment: Experiment, task: Task) -> Experiment:
     """A new run's experiment, with its default constraints and `search.still_score` as keys.
 
     Raises:
         InputError: A constraint is on a metric that this robot does not have.
     """
-    _require_measurable(problem)
-    constraints = _default_constraints(problem) | experiment.constraints
-    at_rest = {"still_score": _still_score(problem), "still_scores": _still_scores(problem)}
+    _require_measurable(task)
+    constraints = _default_constraints(task) | experiment.constraints
+    at_rest = {"still_score": _still_score(task), "still_scores": _still_scores(task)}
     search = experiment.search.model_copy(update=at_rest)
     return experiment.model_copy(update={"constraints": constraints, "search": search})
 
@@ -43,20 +43,20 @@ def has_own_objective(experiment: Experiment) -> bool:
     return any(map(is_import_path, weights_of(experiment.objective)))
 
 
-def _default_constraints(problem: Problem) -> Constraints:
+def _default_constraints(task: Task) -> Constraints:
     """The limits that forbid falling, if the robot stands on its feet and is not asked to roll."""
-    robot, weights = problem.robot, objective_weights(problem.experiment)
+    robot, weights = task.robot, objective_weights(task.experiment)
     rewards_rolling = any(name.lower() == "roll" and weights[name] > 0 for name in weights)
     if not robot.skeleton.legs or rewards_rolling or not standing(robot).on_feet:
         return {}
-    return upright_constraints(standing(robot).height_m, problem.experiment.ground)
+    return upright_constraints(standing(robot).height_m, task.experiment.ground)
 
 
-def _require_measurable(problem: Problem) -> None:
+def _require_measurable(task: Task) -> None:
     """Raise InputError for a limit on servo speed or load where no servo states its own."""
-    limited = {limit.metric for limit in problem.limits}
-    has_speed = any(joint.speed_deg_s for joint in problem.robot.skeleton.joints)
-    has_stall = np.isfinite(introspection.stall_torques_n_m(problem.worlds[0].model)).any()
+    limited = {limit.metric for limit in task.limits}
+    has_speed = any(joint.speed_deg_s for joint in task.robot.skeleton.joints)
+    has_stall = np.isfinite(introspection.stall_torques_n_m(task.worlds[0].model)).any()
     needs = {"speed_demand": (has_speed, "no-load speed"), "load": (has_stall, "stall torque")}
     for metric, (is_known, fact) in needs.items():
         if metric in limited and not is_known:
@@ -66,27 +66,27 @@ def _require_measurable(problem: Problem) -> None:
             )
 
 
-def _still_score(problem: Problem) -> float | None:
+def _still_score(task: Task) -> float | None:
     """What the user's own objective gives a robot at rest. Bundled terms give 0, which is None.
 
     If the objective has no value at rest, the experiment's `search.still_score` is kept.
     """
-    if not has_own_objective(problem.experiment):
+    if not has_own_objective(task.experiment):
         return None
-    score = score_at_rest(problem.scorer, problem.worlds[0], problem.space.period.high)
-    return problem.experiment.search.still_score if score is None else score
+    score = score_at_rest(task.scorer, task.worlds[0], task.space.period.high)
+    return task.experiment.search.still_score if score is None else score
 
 
-def _still_scores(problem: Problem) -> tuple[float, ...] | None:
+def _still_scores(task: Task) -> tuple[float, ...] | None:
     """The same for each of several objectives, if any is the user's own. No value counts as 0."""
-    experiment = problem.experiment
+    experiment = task.experiment
     if not experiment.objectives or not any(map(is_import_path, objective_weights(experiment))):
         return None
-    world, period_s = problem.worlds[0], problem.space.period.high
-    return tuple(score_at_rest(scorer, world, period_s) or 0.0 for scorer in problem.scorers)
+    world, period_s = task.worlds[0], task.space.period.high
+    return tuple(score_at_rest(scorer, world, period_s) or 0.0 for scorer in task.scorers)
 
 
-def explain_infeasible(problem: Problem, nearest: Candidate) -> str:
+def explain_infeasible(task: Task, nearest: Candidate) -> str:
     """Say which limits the most nearly feasible candidate broke, and what to change."""
     row = nearest.rows[0, np.nanargmax(nearest.rows[0]["violation"])]
     if row["status"] == FELL:
@@ -95,7 +95,7 @@ def explain_infeasible(problem: Problem, nearest: Candidate) -> str:
             f"{_REMEDIES['tilt_max_deg']}, or raise search.evaluations. "
             "To allow falling, set constraints = false."
         )
-    broken = [limit for limit in problem.limits if limit.violation(row[limit.metric])]
+    broken = [limit for limit in task.limits if limit.violation(row[limit.metric])]
     broken.sort(key=lambda limit: -limit.violation(row[limit.metric]))
     misses = " and ".join(_miss(limit, row[limit.metric]) for limit in broken)
     worst = broken[0].metric

@@ -10,10 +10,11 @@ from collections import deque
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.base import MultiFidelityOptimizer, equal_but_for_rounding
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.stage import Stage
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.checkpoint import Checkpoint
 from gaitopt.search.islands import policy
 from gaitopt.search.islands.island import Island, IslandPlan
@@ -31,9 +32,9 @@ CONFIRMED_AT_A_CHECKPOINT = (3, 10)
 MIN_PROGRESS = 0.01
 
 
-def _types_for(problem: Problem) -> tuple[type[Island], type[CandidateSelector]]:
+def _types_for(task: Task) -> tuple[type[Island], type[CandidateSelector]]:
     """The kinds of island and selector. DEAP is loaded only for several objectives."""
-    if not problem.experiment.objectives:
+    if not task.experiment.objectives:
         return Island, CandidateSelector
     from gaitopt.search.pareto.front_island import FrontIsland
 
@@ -55,7 +56,7 @@ class MultiFidelitySearch:
     Pass `starts`, `first_index` and `searched` together to restart a run that cannot be replayed.
 
     Args:
-        problem: What to search.
+        task: What to search.
         limit: How many candidates to search. The attribute may be changed between requests, and
             raised after the end to extend the search.
         starts: Warm starts, shape (n, genes). By default, the experiment's `search.start`.
@@ -65,25 +66,23 @@ class MultiFidelitySearch:
 
     def __init__(
         self,
-        problem: Problem,
+        task: Task,
         limit: int,
         starts: np.ndarray | None = None,
         first_index: int = 0,
         searched: int = 0,
     ) -> None:
-        self.problem, self.limit = problem, limit
+        self.task, self.limit = task, limit
         self.searched = self._scored = searched
         """Candidates that have been asked for."""
         self.stopped_by: str | None = None
         """`evaluations`, `target`, `stagnation` or `algorithm`, once no more are asked for."""
-        self._settings, self._grounds = problem.experiment.search, len(problem.experiment.ground)
+        self._settings, self._grounds = task.experiment.search, len(task.experiment.ground)
         self.sequence = RequestSequence(first_index, self._grounds, self._lag)
-        self._island_type, selector_type = _types_for(problem)
-        self._policy = policy.Policy(problem)
-        plans = self._policy.first(problem.warm_starts if starts is None else starts)
-        self.islands = [
-            self._island_type(problem, n, plan, searched) for n, plan in enumerate(plans)
-        ]
+        self._island_type, selector_type = _types_for(task)
+        self._policy = policy.Policy(task)
+        plans = self._policy.first(Algorithm(task).warm_starts if starts is None else starts)
+        self.islands = [self._island_type(task, n, plan, searched) for n, plan in enumerate(plans)]
         """The live islands."""
         self._islands_begun = len(plans)
         self._ending: set[int] = set()
@@ -92,9 +91,9 @@ class MultiFidelitySearch:
         self._screening: dict[Island, Request] = {}
         """The request of each island that is waiting for the scores of new candidates."""
         self._is_serial = self._settings.islands is None
-        self._selector = self.islands[0].selector if self._is_serial else selector_type(problem)
+        self._selector = self.islands[0].selector if self._is_serial else selector_type(task)
         # After a restart, the budget that is left may be only enough for the starts.
-        self._reflex_off = ReflexOff(problem, 0 if starts is None else searched + len(starts))
+        self._reflex_off = ReflexOff(task, 0 if starts is None else searched + len(starts))
         self._checkpoints: deque[Checkpoint] = deque()
         self._retired: dict[int, Nomination] = {}
         self._last_checkpoint, self._is_verifying = -1, False
@@ -154,7 +153,7 @@ class MultiFidelitySearch:
             self.stopped_by = None
             for island in self.islands:
                 self.sequence.add(self._search(island))
-            self._run_tasks()
+            self._run_parts()
         return self.sequence.waiting[0] if self.sequence.waiting else None
 
     def ask(self) -> np.ndarray | None:
@@ -172,13 +171,13 @@ class MultiFidelitySearch:
             return stored
         asked, genes = self.rows(batch)["genes"], stored["genes"].copy()
         genes[:, 0] = np.minimum(genes[:, 0], asked[:, 0])
-        agree = equal_but_for_rounding(self.problem.bounds, genes, asked)
+        agree = equal_but_for_rounding(self.task.bounds, genes, asked)
         stored = stored.copy()
         stored["genes"][agree] = genes[agree]
         return stored
 
     def _is_retimed(self, batch: Batch) -> bool:
-        return self.problem.space.is_retimed and batch.request.stage == self.problem.search_stage
+        return self.task.space.is_retimed and batch.request.stage == self.task.search_stage
 
     def adopt(self, batch: Batch, stored: np.ndarray) -> bool:
         """Give a waiting batch the genes of `stored`, which are some of its rows.
@@ -190,7 +189,7 @@ class MultiFidelitySearch:
         genes = request.genes.copy()
         position = {number: row for row, number in enumerate(request.numbers.tolist())}
         genes[[position[number] for number in stored["candidate"].tolist()]] = stored["genes"]
-        agree = equal_but_for_rounding(self.problem.bounds, genes, request.genes)
+        agree = equal_but_for_rounding(self.task.bounds, genes, request.genes)
         island = next((each for each, own in self._screening.items() if own is request), None)
         adopted = island.adopt(request, genes, agree) if island else bool(agree.all())
         if adopted:
@@ -206,17 +205,17 @@ class MultiFidelitySearch:
         if self._is_retimed(batch):
             # An episode that crashed its worker still has the period that was asked for.
             batch.request.genes[:, 0] = rows["genes"][..., 0].max(axis=(1, 2))
-        scores = self.problem.combine(np.where(rows["status"] == OK, rows["score"], -np.inf))
+        scores = self.task.combine(np.where(rows["status"] == OK, rows["score"], -np.inf))
         self.sequence.tell(scores, rows)
-        self._run_tasks()
+        self._run_parts()
 
-    def _run_tasks(self) -> None:
+    def _run_parts(self) -> None:
         """Start new islands, and the next verification once it has every nomination."""
-        self.sequence.start_tasks()
+        self.sequence.start_parts()
         while self._checkpoints and not self._checkpoints[0].awaited and not self._is_verifying:
             self._is_verifying = True
             self.sequence.add(self._verify(self._checkpoints.popleft()))
-            self.sequence.start_tasks()
+            self.sequence.start_parts()
 
     def _search(self, island: Island) -> Steps[None]:
         """Search one island until it ends, or until there is a reason to stop.
@@ -269,7 +268,7 @@ class MultiFidelitySearch:
         return keep
 
     def _begin(self, plan: IslandPlan) -> None:
-        island = self._island_type(self.problem, self._islands_begun, plan)
+        island = self._island_type(self.task, self._islands_begun, plan)
         self._islands_begun += 1
         self.islands.append(island)
         self.sequence.add(self._search(island))
@@ -292,7 +291,7 @@ class MultiFidelitySearch:
         self._raise_best(island.stage, island.best_searched)
         to_beat = self._last_gain_score
         if math.isfinite(to_beat):
-            to_beat = raised(to_beat, MIN_PROGRESS, self.problem.scorer.still_score)
+            to_beat = raised(to_beat, MIN_PROGRESS, self.task.scorer.still_score)
         if best_merit > to_beat:
             self._last_gain_at, self._last_gain_score = self._scored, best_merit
 

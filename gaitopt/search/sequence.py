@@ -12,10 +12,10 @@ from gaitopt.search.requests import Request, Result, Steps
 
 
 @dataclass(eq=False)
-class _Task:
+class _Part:
     steps: Steps[None]
     results: list[Result] | None = None
-    """Those received so far, if the task is waiting for a list of requests."""
+    """Those received so far, if the part is waiting for a list of requests."""
     expected: int = 0
 
 
@@ -28,7 +28,7 @@ class Batch:
     start: int
     stop: int = field(compare=False)
     request: Request = field(compare=False)
-    task: _Task = field(compare=False)
+    part: _Part = field(compare=False)
 
 
 class RequestSequence:
@@ -51,43 +51,43 @@ class RequestSequence:
         self.new: deque[Batch] = deque()
         """The waiting batches that the caller has yet to remove from here, in index order."""
         self._round = 0
-        self._unstarted: deque[_Task] = deque()
+        self._unstarted: deque[_Part] = deque()
 
     def add(self, steps: Steps[None]) -> None:
-        """Add a task, which begins at the next `start_tasks`."""
-        self._unstarted.append(_Task(steps))
+        """Add a part, which begins at the next `start_parts`."""
+        self._unstarted.append(_Part(steps))
 
-    def start_tasks(self) -> None:
-        """Run each added task up to its first request."""
+    def start_parts(self) -> None:
+        """Run each added part up to its first request."""
         while self._unstarted:
             self._resume(self._unstarted.popleft(), None)
 
     def tell(self, scores: np.ndarray, rows: np.ndarray) -> None:
-        """Give the results of the batch that is due to its task."""
+        """Give the results of the batch that is due to its part."""
         batch = heapq.heappop(self.waiting)
         if batch in self.new:
             self.new.remove(batch)
-        self._round, task = batch.due, batch.task
-        if task.results is None:
-            self._resume(task, (scores, rows))
+        self._round, part = batch.due, batch.part
+        if part.results is None:
+            self._resume(part, (scores, rows))
             return
-        task.results.append((scores, rows))
-        if len(task.results) == task.expected:
-            self._resume(task, task.results)
+        part.results.append((scores, rows))
+        if len(part.results) == part.expected:
+            self._resume(part, part.results)
 
-    def _resume(self, task: _Task, results: Result | list[Result] | None) -> None:
+    def _resume(self, part: _Part, results: Result | list[Result] | None) -> None:
         try:
-            wanted = task.steps.send(results)
+            wanted = part.steps.send(results)
         except StopIteration:
             return
         if isinstance(wanted, list):
-            requests, task.results, task.expected = wanted, [], len(wanted)
+            requests, part.results, part.expected = wanted, [], len(wanted)
         else:
-            requests, task.results = [wanted], None
+            requests, part.results = [wanted], None
         due = self._round + max(self._lag(request.stage) for request in requests)
         for request in requests:
             start = self.next_index
             self.next_index += len(request.genes) * len(request.variations) * self._grounds
-            batch = Batch(due, start, self.next_index, request, task)
+            batch = Batch(due, start, self.next_index, request, part)
             heapq.heappush(self.waiting, batch)
             self.new.append(batch)

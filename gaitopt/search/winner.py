@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.scene import whole_step
 from gaitopt.scoring.conditions import NOMINAL
@@ -16,18 +17,38 @@ from gaitopt.scoring.motion_words import STANDS_STILL, describe_motion
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import plain_metrics, robustness_report
 from gaitopt.search.feasibility import has_own_objective
+from gaitopt.search.requests import Steps
 from gaitopt.search.selection.candidates import Candidate
-from gaitopt.storage.rows import FELL
+from gaitopt.search.selection.selector import CandidateSelector
+from gaitopt.search.sequence import RequestSequence
+from gaitopt.storage.rows import FELL, OK
 
 
-def winning_gait(problem: Problem, winner: Candidate) -> Gait:
+def best_of(task: Task, candidates: np.ndarray) -> Candidate | None:
+    """Confirm a few candidates in this process and verify the best. None if none is feasible."""
+    selector, grounds = CandidateSelector(task), len(task.experiment.ground)
+
+    def select() -> Steps[None]:
+        yield from selector.confirm_once(range(len(candidates)), candidates)
+        yield from selector.verify_finalists(1)
+
+    sequence = RequestSequence(0, grounds, lag=lambda stage: 1)
+    sequence.add(select())
+    sequence.start_parts()
+    while sequence.waiting:
+        batch = sequence.waiting[0]
+        rows = batch.request.by_candidate(evaluate(task, batch.request.rows(batch.start, grounds)))
+        sequence.tell(task.combine(np.where(rows["status"] == OK, rows["score"], -np.inf)), rows)
+    return selector.winner
+
+
+def winning_gait(task: Task, winner: Candidate) -> Gait:
     """The winner's gait, with its robot, ground and verification attached.
 
     The metrics are those on the first ground, which is the one that `simulate` replays.
     """
-    (gait,) = problem.space.gaits(winner.genes[None])
-    assert gait is not None
-    experiment, nominal = problem.experiment, winner.rows[0, 0]
+    gait = task.gait(winner.genes)
+    experiment, nominal = task.experiment, winner.rows[0, 0]
     speeds = dict(zip(winner.scores, winner.rows["speed_m_s"][:, 0], strict=True))
     verification: dict[str, Any] = {
         "index": int(nominal["index"]),
@@ -35,37 +56,36 @@ def winning_gait(problem: Problem, winner: Candidate) -> Gait:
         "objective": experiment.objective,
         "score": float(winner.scores[NOMINAL]),
         **plain_metrics({name: nominal[name] for name in METRICS}),
-        "step_s": whole_step(problem.robot, problem.fidelity(Stage.VERIFY).step_s),
+        "step_s": whole_step(task.robot, task.fidelity(Stage.VERIFY).step_s),
         "ground_speeds_m_s": winner.rows["speed_m_s"][0].tolist(),
-        **robustness_report(winner.scores, speeds, problem.scorer.still_score),
-        **_in_words(problem, winner, gait),
+        **robustness_report(winner.scores, speeds, task.scorer.still_score),
+        **_in_words(task, winner, gait),
     }
     for name, rows in zip(winner.scores, winner.rows, strict=True):
-        if failure := _failure(problem, rows):
+        if failure := _failure(task, rows):
             verification["variations"][name]["failure"] = failure
-    ground = experiment.ground[0].model_dump(exclude_defaults=True)
-    return replace(gait, robot=problem.robot.table, ground=ground, verification=verification)
+    return replace(gait, verification=verification)
 
 
-def _in_words(problem: Problem, winner: Candidate, gait: Gait) -> dict[str, Any]:
+def _in_words(task: Task, winner: Candidate, gait: Gait) -> dict[str, Any]:
     """The keys `motion` and `beats_still`. A winner that was verified in format 1 has neither."""
-    robot, nominal = problem.robot, winner.rows[0, 0]
+    robot, nominal = task.robot, winner.rows[0, 0]
     metrics = {name: float(nominal[name]) for name in METRICS}
     if math.isnan(metrics["tilt_max_deg"]):
         return {}
     footfalls = str(nominal["footfalls"])
     motion = describe_motion(metrics, footfalls, gait.table, robot.skeleton, max(robot.size_m))
-    experiment = problem.experiment
+    experiment = task.experiment
     is_comparable = experiment.search.still_score is not None or not has_own_objective(experiment)
-    scores_less = is_comparable and winner.scores[NOMINAL] <= problem.scorer.still_score
+    scores_less = is_comparable and winner.scores[NOMINAL] <= task.scorer.still_score
     return {"motion": motion, "beats_still": not (scores_less or motion.startswith(STANDS_STILL))}
 
 
-def _failure(problem: Problem, rows: np.ndarray) -> str | None:
+def _failure(task: Task, rows: np.ndarray) -> str | None:
     """How one variation's episodes failed: `fell`, or the metric farthest outside its limit."""
-    if not (rows["violation"] > MAX_PERTURBED_VIOLATION).any() or not problem.limits:
+    if not (rows["violation"] > MAX_PERTURBED_VIOLATION).any() or not task.limits:
         return None
     worst = rows[np.nanargmax(rows["violation"])]
     if worst["status"] == FELL:
         return FELL
-    return max(problem.limits, key=lambda limit: limit.violation(worst[limit.metric])).metric
+    return max(task.limits, key=lambda limit: limit.violation(worst[limit.metric])).metric

@@ -10,7 +10,7 @@ import numpy as np
 
 from gaitopt.activity import set_detail
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import RAMP_S
 from gaitopt.scoring.conditions import Fidelity, Variation
@@ -63,18 +63,18 @@ def distance_m(trace: Trace, direction: Direction, until_s: float = np.inf) -> f
 
 
 def judge_trial(
-    problem: Problem, world: World, trace: Trace | None, period_s: float, duration_s: float
+    task: Task, world: World, trace: Trace | None, period_s: float, duration_s: float
 ) -> float | None:
     """A simulated trial's violation of the constraints, or None if the robot fell or diverged."""
-    fall = forbidden_fall(problem.experiment.constraints, world.rest_height_m)
+    fall = forbidden_fall(task.experiment.constraints, world.rest_height_m)
     if trace is None or (fall and fall.has_fallen(trace.tilt_deg, trace.height_m).any()):
         return None
     warm_up_s = _warm_up_s(duration_s)
     cycles = math.floor((duration_s - warm_up_s) / period_s + 1e-9)
     if cycles < 1:
         return 0.0
-    metrics = measure(trace, warm_up_s + period_s * np.arange(cycles + 1), problem.robot)
-    limits = [limit for limit in problem.limits if limit.metric not in _OVER_A_WHOLE_EPISODE]
+    metrics = measure(trace, warm_up_s + period_s * np.arange(cycles + 1), task.robot)
+    limits = [limit for limit in task.limits if limit.metric not in _OVER_A_WHOLE_EPISODE]
     return float(violation(limits, metrics))
 
 
@@ -90,7 +90,7 @@ class SimulatedTrial(NamedTuple):
 
 
 def simulate_trials(
-    problem: Problem,
+    task: Task,
     world: World,
     gaits: Sequence[Gait],
     direction: Direction,
@@ -104,20 +104,20 @@ def simulate_trials(
     # Walking on for half a ramp covers what the ramp out would.
     end_s, warm_up_s = duration_s + RAMP_S / 2, _warm_up_s(duration_s)
     fidelity = replace(
-        fidelity or problem.fidelity(Stage.CONFIRM),
+        fidelity or task.fidelity(Stage.CONFIRM),
         warm_up_s=warm_up_s,
         duration_s=end_s - warm_up_s,
         cycles=1,
         early_stop_s=None,
     )
-    fall = forbidden_fall(problem.experiment.constraints, world.rest_height_m)
+    fall = forbidden_fall(task.experiment.constraints, world.rest_height_m)
     results: list[SimulatedTrial | None] = []
     for start in range(0, len(gaits), GAITS_PER_BATCH):
         set_detail(f"gait {start + 1} of {len(gaits)}")
         batch = gaits[start : start + GAITS_PER_BATCH]
         traces = play(world, batch, fidelity, Variation(), fall=fall)
         for gait, trace in zip(batch, traces, strict=True):
-            outside = judge_trial(problem, world, trace, gait.table.period_s, duration_s)
+            outside = judge_trial(task, world, trace, gait.table.period_s, duration_s)
             if trace is None or outside is None:
                 results.append(None)
             else:

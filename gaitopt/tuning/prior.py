@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
 from gaitopt.storage.folder import RunFolder
@@ -32,20 +32,20 @@ def diverse(points: np.ndarray, quality: np.ndarray, count: int) -> list[int]:
     return chosen
 
 
-def pool_rows(run: RunFolder, problem: Problem) -> np.ndarray:
+def pool_rows(run: RunFolder, task: Task) -> np.ndarray:
     """A feasible row for each of up to POOL_SIZE candidates with diverse genes, the winner first.
 
     The run is read a shard at a time, so its size does not matter.
     """
     best = run.record.best
-    pool, winner = blank_rows(0, len(problem.gene_names)), None
+    pool, winner = blank_rows(0, len(task.gene_names)), None
     for rows in run.nominal_rows():
         if best and (rows["index"] == best.index).any():
             winner = rows[rows["index"] == best.index]
         rows = rows[rows["ground"] == 0]
         pool = np.concatenate([pool, rows])
         if len(pool) > POOL_SIZE:
-            points = _unit_genes(pool["genes"], problem)
+            points = _unit_genes(pool["genes"], task)
             pool = pool[diverse(points, _quality(pool["score"]), POOL_SIZE)]
     if not len(pool):
         return pool
@@ -59,9 +59,9 @@ def _quality(scores: np.ndarray) -> np.ndarray:
     return scores if scores.max() > 0 else scores - scores.min()
 
 
-def _unit_genes(genes: np.ndarray, problem: Problem) -> np.ndarray:
+def _unit_genes(genes: np.ndarray, task: Task) -> np.ndarray:
     """Genes as shares of their ranges. One that wraps round becomes a point on a circle."""
-    space = problem.space
+    space = task.space
     shares = (genes - space.lower) / (space.upper - space.lower)
     wraps = np.array([gene.domain.wraps for gene in space.genes])
     turns = 2 * np.pi * shares[:, wraps]
@@ -85,10 +85,10 @@ def motion_features(tables: Sequence[GaitTable]) -> np.ndarray:
 
 
 def choose_gaits(
-    rows: np.ndarray, problem: Problem, is_playable: Callable[[Gait], bool]
+    rows: np.ndarray, task: Task, is_playable: Callable[[Gait], bool]
 ) -> list[tuple[np.void, Gait]]:
     """Up to PRIOR_SIZE playable gaits of the pool, with diverse motions. The first stays first."""
-    gaits = [gait for genes in rows["genes"] for gait in problem.space.gaits(genes[None])]
+    gaits = [gait for genes in rows["genes"] for gait in task.space.gaits(genes[None])]
     kept = [
         (row, gait) for row, gait in zip(rows, gaits, strict=True) if gait and is_playable(gait)
     ]

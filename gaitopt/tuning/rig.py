@@ -9,7 +9,7 @@ import numpy as np
 
 from gaitopt.activity import activity
 from gaitopt.errors import GaitoptWarning, InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.hardware.boards import SerialBoard
@@ -40,7 +40,7 @@ class Rig:
     """Plays one trial at a time through a Player, and so with its safe start and fault polling.
 
     Args:
-        problem: The run's robot and constraints.
+        task: The run's robot and constraints.
         wiring: The port and the servos.
         change: How the simulated robot differs from the run's. None for a real robot.
 
@@ -48,9 +48,9 @@ class Rig:
         player: That of the latest trial.
     """
 
-    def __init__(self, problem: Problem, wiring: Wiring, change: Change | None) -> None:
-        self._problem, self._wiring, self._change = problem, wiring, change
-        robot = problem.robot
+    def __init__(self, task: Task, wiring: Wiring, change: Change | None) -> None:
+        self._task, self._wiring, self._change = task, wiring, change
+        robot = task.robot
         self._servos = load_servos(
             robot.joints,
             robot.skeleton,
@@ -65,7 +65,7 @@ class Rig:
         self._world = None
         if change is not None:
             with error_context("--change"):
-                self._world = ChangedWorld(robot, problem.experiment.ground[0], change)
+                self._world = ChangedWorld(robot, task.experiment.ground[0], change)
 
     @property
     def is_simulated(self) -> bool:
@@ -102,7 +102,7 @@ class Rig:
             {"trial": gait}, protocol, hardware, baud=baud, rate_hz=rate_hz, force=force
         )
         if self._world:
-            self._board = SimulatedBoard(player, self._problem.robot, world=self._world)
+            self._board = SimulatedBoard(player, self._task.robot, world=self._world)
         with activity(f"Playing on {port}"):
             report = player.play(self._board or port, duration_s)
         if report["stopped_by"] != "duration":
@@ -123,8 +123,8 @@ class Rig:
         """
         assert self._board and self._world and self._change is not None
         trace = self._board.trace()
-        outside = judge_trial(self._problem, self._world, trace, gait.table.period_s, duration_s)
+        outside = judge_trial(self._task, self._world, trace, gait.table.period_s, duration_s)
         if trace is None or outside is None or outside > MAX_PERTURBED_VIOLATION:
             return "fell"
-        rng = np.random.default_rng([self._problem.experiment.seed, number])
+        rng = np.random.default_rng([self._task.experiment.seed, number])
         return distance_m(trace, direction) * (1 + self._change.noise * rng.standard_normal())

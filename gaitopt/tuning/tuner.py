@@ -12,15 +12,11 @@ import numpy as np
 from gaitopt.activity import activity
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.problem import Problem
-from gaitopt.experiment.schema import Search
-from gaitopt.files.settings import error_context
+from gaitopt.evaluation.task import Task, stored_task
 from gaitopt.gaits.gait import Gait
-from gaitopt.plugins import require_trusted
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
-from gaitopt.storage.metadata import EXPERIMENT_FILE
 from gaitopt.storage.rows import OK, blank_rows
 from gaitopt.tuning import prior
 from gaitopt.tuning.distance import Direction, simulate_trials
@@ -35,25 +31,15 @@ Refusal = Callable[[Gait], str | None]
 """Says why the hardware cannot play a gait, or returns None if it can."""
 
 
-def tuning_problem(run: RunFolder) -> Problem:
+def tuning_task(run: RunFolder) -> Task:
     """The run's robot, gaits and constraints. Its objective and algorithm are never imported."""
-    source, experiment = run.path / EXPERIMENT_FILE, run.experiment
-    search = Search(
-        algorithm="random", step=experiment.search.step, duration=experiment.search.duration
-    )
-    with error_context(source):
-        for table in experiment.gait if isinstance(experiment.gait, list) else [experiment.gait]:
-            require_trusted(str(table.get("controller")))
-        changes = {"objective": "speed", "objectives": None, "search": search}
-        problem = Problem(experiment.model_copy(update=changes))
-    if problem.gene_names != run.record.gene_names:
-        raise InputError(f"{source}: the searched parameters were edited. Restore the file.")
-    if problem.space.closed_loop:
+    task = stored_task(run)
+    if task.space.closed_loop:
         raise InputError(
-            f"{source}: its gaits have reflexes, which need sensors that `tune` cannot read. "
+            f"{run.path}: its gaits have reflexes, which need sensors that `tune` cannot read. "
             "Tune a run with open-loop controllers."
         )
-    return problem
+    return task
 
 
 def fingerprint(run: RunFolder) -> str:
@@ -64,27 +50,27 @@ def fingerprint(run: RunFolder) -> str:
 
 
 def build_prior(
-    run: RunFolder, problem: Problem, direction: Direction, duration_s: float, refusal: Refusal
+    run: RunFolder, task: Task, direction: Direction, duration_s: float, refusal: Refusal
 ) -> list[PriorGait]:
     """Simulate a trial of each of the run's diverse gaits, and keep those that are fit to play.
 
     Raises:
         InputError: No gait is feasible, playable and moving.
     """
-    rows = prior.pool_rows(run, problem)
+    rows = prior.pool_rows(run, task)
     if not len(rows):
         raise InputError(
             f"{run.path}: no gait of the run meets its constraints yet. See `gaitopt status`."
         )
-    chosen = prior.choose_gaits(rows, problem, lambda gait: refusal(gait) is None)
+    chosen = prior.choose_gaits(rows, task, lambda gait: refusal(gait) is None)
     if not chosen:
-        (best,) = problem.space.gaits(rows["genes"][:1])
+        (best,) = task.space.gaits(rows["genes"][:1])
         raise InputError(
             f"{run.path}: the hardware can play none of its gaits. In the best, "
             f"{best and refusal(best)}"
         )
     gaits = [gait for _, gait in chosen]
-    trials = simulate_trials(problem, problem.worlds[0], gaits, direction, duration_s)
+    trials = simulate_trials(task, task.worlds[0], gaits, direction, duration_s)
     kept = [
         PriorGait(
             candidate=int(row["candidate"]),
@@ -109,13 +95,13 @@ class Tuner:
     playable. The last trials repeat the best gait, so that one lucky reading cannot win.
 
     Args:
-        problem: From `tuning_problem`.
+        task: From `tuning_task`.
         record: The prior, and the trials so far.
         refusal: Asked about each gait before it is chosen.
     """
 
-    def __init__(self, problem: Problem, record: TuningRecord, refusal: Refusal) -> None:
-        self.problem, self.record, self._refusal = problem, record, refusal
+    def __init__(self, task: Task, record: TuningRecord, refusal: Refusal) -> None:
+        self.task, self.record, self._refusal = task, record, refusal
         self._index = {gait.candidate: index for index, gait in enumerate(record.prior)}
         self._gaits = [self._tabulate(gait) for gait in record.prior]
         self._model = SpeedModel(
@@ -183,7 +169,7 @@ class Tuner:
         }
 
     def _tabulate(self, entry: PriorGait) -> Gait:
-        genes, space = np.array([entry.genes]), self.problem.space
+        genes, space = np.array([entry.genes]), self.task.space
         if (
             len(entry.genes) != len(space.genes)
             or (genes != genes.clip(space.lower, space.upper)).any()
@@ -195,8 +181,8 @@ class Tuner:
         (gait,) = space.gaits(genes)
         if gait is None:
             raise GaitoptError(f"candidate {entry.candidate}: {space.unsettled_reason}")
-        ground = self.problem.experiment.ground[0].model_dump(exclude_defaults=True)
-        return replace(gait, robot=self.problem.robot.table, ground=ground)
+        ground = self.task.experiment.ground[0].model_dump(exclude_defaults=True)
+        return replace(gait, robot=self.task.robot.table, ground=ground)
 
     def _observations(self) -> tuple[list[int], list[float]]:
         """The index in the prior and the speed of each trial. A fall is a speed of 0."""
@@ -224,9 +210,7 @@ class Tuner:
             return False
         if candidate not in self.record.verified_m_s:
             with activity("Checking the next gait in simulation"):
-                speed_m_s = verified_speed_m_s(
-                    self.problem, self.record.prior[self._index[candidate]]
-                )
+                speed_m_s = verified_speed_m_s(self.task, self.record.prior[self._index[candidate]])
             self._update(verified_m_s=self.record.verified_m_s | {candidate: speed_m_s})
         return self.record.verified_m_s[candidate] is not None
 
@@ -234,11 +218,11 @@ class Tuner:
         self.record = self.record.model_copy(update=changes)
 
 
-def verified_speed_m_s(problem: Problem, gait: PriorGait) -> float | None:
+def verified_speed_m_s(task: Task, gait: PriorGait) -> float | None:
     """The speed in a nominal episode of the verify stage. None if infeasible on any ground."""
-    rows = blank_rows(len(problem.experiment.ground), len(gait.genes))
+    rows = blank_rows(len(task.experiment.ground), len(gait.genes))
     rows["fidelity"], rows["variation"], rows["genes"] = Stage.VERIFY, NOMINAL, gait.genes
     rows["ground"] = np.arange(len(rows))
-    rows = evaluate(problem, rows)
+    rows = evaluate(task, rows)
     is_feasible = ((rows["status"] == OK) & ~(rows["violation"] > 0)).all()
     return float(rows["speed_m_s"][0]) if is_feasible else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from gaitopt.errors import GaitoptError, InputError, listed, warn
 from gaitopt.evaluation.evaluate import evaluate, score_episode
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import named_code
 from gaitopt.plugins import is_importable
 from gaitopt.scoring.metrics import METRICS
@@ -43,23 +43,21 @@ class CodeCheck:
 
     Args:
         folder: The run.
-        problem: Its experiment, built with the present code.
+        task: Its experiment, built with the present code.
         budget: The budget that was asked for, which the suggested new run gets.
         share: The share of the time limits that this run may use, in a study.
     """
 
-    def __init__(self, folder: RunFolder, problem: Problem, budget: int, share: float) -> None:
-        self._folder, self._problem, self._budget, self._share = folder, problem, budget, share
-        self._record, self._code = folder.record, scoring_code(problem.experiment)
+    def __init__(self, folder: RunFolder, task: Task, budget: int, share: float) -> None:
+        self._folder, self._task, self._budget, self._share = folder, task, budget, share
+        self._record, self._code = folder.record, scoring_code(task.experiment)
         self._can_start_from_it = self._record.best is not None
 
     def run(self) -> None:
         """Raise InputError, with the command for a new run, if a stored result has changed."""
-        problem, record = self._problem, self._record
+        task, record = self._task, self._record
         stored = [(gene.name, gene.low, gene.high, gene.step) for gene in record.genes]
-        present = [
-            (g.name, g.domain.low, g.domain.high, g.domain.step) for g in problem.space.genes
-        ]
+        present = [(g.name, g.domain.low, g.domain.high, g.domain.step) for g in task.space.genes]
         if self._code.controllers and stored != present:
             self._refuse("controller", "its searched parameters or their ranges are different")
         rows = self._most_telling_first(self._sample_rows())
@@ -75,9 +73,7 @@ class CodeCheck:
         stride = max(1, math.ceil(record.searched / MAX_SEARCH_ROWS))
         kept = [blank_rows(0, len(record.genes))]
         for rows, _ in intact_shards(self._folder.path, record.gene_names):
-            sampled = (rows["fidelity"] != self._problem.search_stage) | (
-                rows["index"] % stride == 0
-            )
+            sampled = (rows["fidelity"] != self._task.search_stage) | (rows["index"] % stride == 0)
             unscored = is_unscored(rows["status"], rows["duration_s"])
             crashed = (rows["status"] == FAILED) & ~unscored
             kept.append(rows[sampled & ~crashed])
@@ -90,7 +86,7 @@ class CodeCheck:
         """
         if not len(rows):
             return rows
-        searched = np.flatnonzero(rows["fidelity"] == self._problem.search_stage)
+        searched = np.flatnonzero(rows["fidelity"] == self._task.search_stage)
         first = []
         results = (rows[name] for name in (*METRICS, *OBJECTIVE_FIELDS))
         for column in (rows["score"], *rows["genes"].T, *results):
@@ -112,7 +108,7 @@ class CodeCheck:
 
     def _check_objective(self, rows: np.ndarray) -> None:
         """Score the stored metrics again. This needs no physics."""
-        count, scored = len(self._problem.scorers), rows[rows["status"] == OK]
+        count, scored = len(self._task.scorers), rows[rows["status"] == OK]
         noises = {
             field: SCORE_TOLERANCE * float(np.median(np.abs(scored[field]))) if len(scored) else 0.0
             for field in (OBJECTIVE_FIELDS[:count] if count > 1 else ["score"])
@@ -135,7 +131,7 @@ class CodeCheck:
         metrics = {name: float(row[name]) for name in METRICS}
         try:
             stage = Stage(row["fidelity"])
-            return score_episode(self._problem, stage, str(row["variation"]), metrics)
+            return score_episode(self._task, stage, str(row["variation"]), metrics)
         except GaitoptError as error:
             cause = str(error).rstrip(".")
             self._refuse("objective", f"on episode {row['index']}, which it scored before, {cause}")
@@ -164,7 +160,7 @@ class CodeCheck:
 
     def _is_chaotic(self, row: np.void, now: np.void) -> bool:
         """Whether rounding alone changes this episode's result, which then proves nothing."""
-        bounds, genes = self._problem.bounds, row["genes"]
+        bounds, genes = self._task.bounds, row["genes"]
         # Code may well treat a bound or a grid value as a special case.
         free = (bounds.step == 0) & (genes > bounds.lower) & (genes < bounds.upper)
         widths = bounds.width * free if free.any() else bounds.width
@@ -180,7 +176,7 @@ class CodeCheck:
         for name in INPUT_FIELDS:
             asked[name] = row[name]
         try:
-            result: np.void = evaluate(self._problem, asked)[0]
+            result: np.void = evaluate(self._task, asked)[0]
         except GaitoptError as error:
             cause = str(error).rstrip(".")
             self._refuse("controller", f"on episode {row['index']}, which ran before, {cause}")
@@ -213,7 +209,7 @@ class CodeCheck:
         # `search.start` is looked for beside the experiment file first. "-r" would be an option.
         if (path / path).exists() or str(path).startswith("-"):
             path = path.absolute()
-        if not all(map(is_importable, named_code(self._problem.experiment))):
+        if not all(map(is_importable, named_code(self._task.experiment))):
             start = {"search.start": str(path)} if self._can_start_from_it else {}
             return (
                 f"gaitopt.run(experiment, overrides={start | {'search.evaluations': self._budget}})"
@@ -221,7 +217,7 @@ class CodeCheck:
         words = ["gaitopt", "run", str(path / EXPERIMENT_FILE)]
         if self._can_start_from_it:
             words += ["--set", f"search.start={json.dumps(str(path), ensure_ascii=False)}"]
-        if self._budget != self._problem.experiment.search.evaluations:
+        if self._budget != self._task.experiment.search.evaluations:
             words += ["--set", f"search.evaluations={self._budget}"]
         return shlex.join(words)
 

@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gaitopt.errors import warn
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.controllers import Reflex, Senses
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.plugins import is_import_path, lookup
@@ -52,13 +52,13 @@ _RANDOM = math.inf
 Probe = Callable[[], float]
 
 
-def probe_code(problem: Problem) -> dict[str, list[float | None]]:
+def probe_code(task: Task) -> dict[str, list[float | None]]:
     """Return the values of the user's `objective` and `controller`, of those that there are.
 
     A value is None where the code failed, was too slow, or is random. Random code gets a warning.
     With several objectives, the values take turns in the order of the sorted names.
     """
-    code, probes = scoring_code(problem.experiment), {}
+    code, probes = scoring_code(task.experiment), {}
     if code.objectives:
         probes["objective"] = [
             partial(_probe_objective, name, number)
@@ -67,7 +67,7 @@ def probe_code(problem: Problem) -> dict[str, list[float | None]]:
         ]
     if code.controllers:
         probes["controller"] = [
-            partial(_probe_controllers, problem.space, n) for n in range(CONTROLLER_PROBES)
+            partial(_probe_controllers, task.space, n) for n in range(CONTROLLER_PROBES)
         ]
     found = {kind: _run_isolated(list(each)) for kind, each in probes.items()}
     for kind, values in found.items():

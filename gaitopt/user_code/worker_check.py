@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gaitopt.errors import GaitoptError, InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.storage.scoring_code import probes_differ, scoring_code
 from gaitopt.user_code.probes import probe_code
@@ -54,7 +54,7 @@ def code_checks(experiments: Iterable[Experiment]) -> list[CodeCheck]:
 
 def _values_by_name(experiment: Experiment) -> dict[str, Values]:
     """The probes' values by name. Controllers are probed together, so they share theirs."""
-    code, values = scoring_code(experiment), probe_code(Problem(experiment))
+    code, values = scoring_code(experiment), probe_code(Task(experiment))
     by_name = dict.fromkeys(code.controllers, values.get("controller", []))
     for first, name in enumerate(sorted(code.objectives)):
         by_name[name] = values["objective"][first :: len(code.objectives)]

@@ -7,8 +7,9 @@ SCRIPT = """
 import sys
 import gaitopt.runs.driver
 from gaitopt.planning.plan import load_experiment
-from gaitopt.evaluation.problem import Problem
-Problem(load_experiment("snake")).optimizer(name="cma").ask()
+from gaitopt.evaluation.task import Task
+from gaitopt.search.algorithm import Algorithm
+Algorithm(Task(load_experiment("snake", {"search.algorithm": "cma"}))).optimizer().ask()
 print(*(name for name in ("cma", "scipy", "matplotlib") if name in sys.modules))
 from scipy import stats
 """

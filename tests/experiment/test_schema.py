@@ -3,10 +3,11 @@ import tomllib
 import pytest
 
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.files.bundled import bundled_files
 from gaitopt.gaits.formats import save_gait
 from gaitopt.planning.plan import load_experiment
+from gaitopt.search.algorithm import Algorithm
 from tests.helpers import CRAWL, fixed_gait, robot
 
 SINGLE = [
@@ -24,9 +25,9 @@ def test_a_resolved_experiment_stands_alone(name, tmp_path):
 
 def test_overrides_reach_into_the_robot_and_the_algorithm():
     changes = {"robot.chain.length": 3, "search.algorithm": "de", "search.de.population": 7}
-    problem = Problem(load_experiment("snake", changes | {"search.ga.population": 9}))
-    assert len(problem.robot.joints) == 3
-    assert len(problem.optimizer().ask()) == 7
+    task = Task(load_experiment("snake", changes | {"search.ga.population": 9}))
+    assert len(task.robot.joints) == 3
+    assert len(Algorithm(task).optimizer().ask()) == 7
 
 
 def test_files_are_found_beside_the_experiment(tmp_path):
@@ -35,7 +36,7 @@ def test_files_are_found_beside_the_experiment(tmp_path):
     (tmp_path / "e.toml").write_text('Robot = "mine.toml"\n[Search]\nstart = "crawl.csv"')
     experiment = load_experiment(tmp_path / "e.toml")
     assert experiment.robot["name"] == "mine"
-    (start,) = Problem(experiment).optimizer().ask()
+    (start,) = Algorithm(Task(experiment)).optimizer().ask()
     assert start[[0, 1, 3]] == pytest.approx([40, 40, 270], abs=0.01)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import MAX_BATCH_NUMBERS
 from gaitopt.experiment.schema import MAX_EVALUATIONS, MAX_GROUNDS
 from gaitopt.experiment.sweep import MAX_RUNS
 from gaitopt.files import limits, xacro_process
@@ -26,6 +25,7 @@ from gaitopt.robots.robot import load_robot
 from gaitopt.robots.schema.ground import MAX_OBSTACLES
 from gaitopt.robots.urdf.document import MAX_LINKS
 from gaitopt.scoring.conditions import MAX_DURATION_S, MAX_EPISODE_ANGLES
+from gaitopt.search.algorithm import MAX_BATCH_NUMBERS
 
 MIB = 2**20
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import GaitoptError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Search
 from gaitopt.optimizers import Bounds
 from gaitopt.planning.plan import load_experiment
+from gaitopt.search.algorithm import Algorithm
 from tests.optimizers.problems import box, build, failing, near, search
 
 BOUNDS = Bounds([0, 0, 0, 0], [40, 40, 10, 360], [1, 0.5, 0, 0], [False, False, False, True])
@@ -112,6 +113,6 @@ def test_a_new_run_on_a_grid_strides_a_twentieth_of_the_range_and_a_stored_one_a
     stored = new.model_copy(update={"search": Search(algorithm="deluge", lookahead=200)})
     chosen = load_experiment("snake", keys | {"search.stride": 0.1})
     for experiment, reach_deg in [(new, 2.0), (stored, 0.25), (chosen, 4.0)]:
-        deluge = Problem(experiment).optimizer(np.array([[20.0, 20, 0, 0, 0, 0]]))
+        deluge = Algorithm(Task(experiment)).optimizer(np.array([[20.0, 20, 0, 0, 0, 0]]))
         assert np.abs(search(deluge, failing, 20).candidates[:, :2] - 20).max() == reach_deg
     assert load_experiment(new) == new

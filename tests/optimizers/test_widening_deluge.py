@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import Bounds
 from gaitopt.optimizers.great_deluge import GreatDeluge
 from gaitopt.optimizers.widening_deluge import WideningDeluge
 from gaitopt.planning.plan import load_experiment
+from gaitopt.search.algorithm import Algorithm
 
 
 def walk(algorithm):
@@ -35,7 +36,7 @@ def test_a_chosen_lookahead_and_a_stored_run_keep_their_batches():
 
     def kind(**keys):
         search = new.search.model_copy(update=keys)
-        return type(Problem(new.model_copy(update={"search": search})).optimizer())
+        return type(Algorithm(Task(new.model_copy(update={"search": search}))).optimizer())
 
     assert kind() is WideningDeluge
     assert kind(lookahead=4) is kind(islands=None) is GreatDeluge

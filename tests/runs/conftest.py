@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.runs.driver import run
 from gaitopt.scoring.conditions import SCREEN, StageSettings
 from tests.runs.tiny import write_experiment
@@ -40,7 +40,7 @@ def enter(folder, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     sys.modules.pop(MODULE, None)
     quick = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
-    monkeypatch.setattr(Problem, "default_stages", quick)  # As the user's module does.
+    monkeypatch.setattr(Task, "default_stages", quick)  # As the user's module does.
     return User(folder)
 
 

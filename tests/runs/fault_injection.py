@@ -11,12 +11,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import SCREEN, StageSettings
 
-# Verification would be nearly all of a tiny run's time. Each worker builds its own Problem from the
+# Verification would be nearly all of a tiny run's time. Each worker builds its own Task from the
 # experiment's text, so only a changed default shortens it in every process.
-Problem.default_stages = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
+Task.default_stages = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
 
 CALLS_BEFORE_A_FAULT = 12
 calls = 0

@@ -66,7 +66,7 @@ def test_a_world_is_shared_only_if_its_ground_and_senses_are_the_same(user):
 
     def world(overrides):
         experiment = load_experiment(user.experiment, overrides)
-        return models.problem(experiment, with_worlds=True).worlds[0]
+        return models.task(experiment, with_worlds=True).worlds[0]
 
     plain = world({})
     assert world({"seed": 9, "gait.period": 2.0}) is plain

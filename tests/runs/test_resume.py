@@ -10,7 +10,7 @@ import pytest
 from gaitopt.errors import GaitoptWarning, InputError
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.model_cache import ModelCache
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
@@ -207,15 +207,15 @@ def test_a_replay_takes_lengthened_periods_from_the_log(user, monkeypatch):
 
 
 def test_workers_lengthen_periods_as_the_driver_would(user, monkeypatch):
-    problem = Problem(load_experiment(user.experiment, RETIMED))
-    search = MultiFidelitySearch(problem, 30)
+    task = Task(load_experiment(user.experiment, RETIMED))
+    search = MultiFidelitySearch(task, 30)
     computed = count_tabulated(monkeypatch)
     asked = search.ask()
     assert computed == []
-    periods_s = evaluate(problem, asked)["genes"][:, 0]
+    periods_s = evaluate(task, asked)["genes"][:, 0]
     assert computed == [len(asked)]
     assert (periods_s > asked["genes"][:, 0]).any()
-    assert np.array_equal(periods_s, problem.space.within_limits(asked["genes"])[:, 0])
+    assert np.array_equal(periods_s, task.space.within_limits(asked["genes"])[:, 0])
 
 
 @pytest.mark.parametrize("keys", [{}, {"search.random_robots": 2}, {"search.ladder": False}])
@@ -233,8 +233,8 @@ def test_lengthened_periods_resume_from_any_row(user, small_shards, monkeypatch,
 
 
 def test_an_episode_that_crashed_with_its_period_as_asked_is_replayed(user, monkeypatch):
-    def crashing(problem, asked):
-        done = evaluate(problem, asked)
+    def crashing(task, asked):
+        done = evaluate(task, asked)
         lost = (asked["variation"] == "nominal") & (asked["candidate"] % 2 == 1)
         done[lost] = asked[lost]
         return done

@@ -7,7 +7,7 @@ import pytest
 
 from gaitopt.errors import InputError
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import task_digest
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
@@ -29,7 +29,7 @@ def plus_100(metrics):
 
 def search_for(constraints, evaluations=300, **keys):
     overrides = WORM | {"constraints": constraints, "search": {"algorithm": "random"}} | keys
-    return MultiFidelitySearch(Problem(load_experiment("snake", overrides)), evaluations)
+    return MultiFidelitySearch(Task(load_experiment("snake", overrides)), evaluations)
 
 
 def run_to_end(search, change=lambda rows: None):
@@ -41,7 +41,7 @@ def run_to_end(search, change=lambda rows: None):
         rows["status"] = "ok"
         change(rows)
         fell = rows["status"] == "fell"
-        rows["violation"] = violation(search.problem.limits, rows)
+        rows["violation"] = violation(search.task.limits, rows)
         rows["score"][fell], rows["violation"][fell] = np.nan, fall_violation(1.0)
         search.tell(rows)
         told.append(rows)
@@ -103,7 +103,7 @@ def test_a_fall_under_a_perturbation_makes_a_gait_fragile():
     run_to_end(careful, falls_above(55))
     assert careful.winner.scores["nominal"] <= 55
     run_to_end(doomed, falls_above(-1))
-    verified = winning_gait(doomed.problem, doomed.winner).verification
+    verified = winning_gait(doomed.task, doomed.winner).verification
     assert verified["fragile"] and verified["variations"]["heavy"]["failure"] == "fell"
 
 
@@ -116,7 +116,7 @@ def test_a_constant_in_the_objective_changes_neither_fragility_nor_the_winner():
 
         search = search_for({}, objective=objective)
         run_to_end(search, weak_loses_a_third)
-        verified = winning_gait(search.problem, search.winner).verification
+        verified = winning_gait(search.task, search.winner).verification
         results.append([verified[key] for key in ("candidate", "fragile", "worst_share")])
     assert results[0][1:] == [True, pytest.approx(2 / 3)]
     assert results[1] == pytest.approx(results[0])
@@ -149,10 +149,10 @@ def test_written_out_constraints_load_unchanged_and_belong_to_the_task(tmp_path)
 
 def test_a_dog_that_falls_gets_no_score():
     gait = {"amplitude": 0, "phase": 0, "offset": [-80, 80]}
-    problem = Problem(load_experiment("snake", {"robot": "quadruped", "gait": gait}))
+    task = Task(load_experiment("snake", {"robot": "quadruped", "gait": gait}))
     genes = np.random.default_rng(0).uniform(-80, 80, (8, 12))
     genes[0] = 0
-    rows = evaluate(problem, Request(np.arange(8), genes, Stage.SCREEN, ["nominal"]).rows(0, 1))
+    rows = evaluate(task, Request(np.arange(8), genes, Stage.SCREEN, ["nominal"]).rows(0, 1))
     assert (rows["status"][0], rows["violation"][0]) == ("ok", 0)
     fallen = rows[rows["status"] == "fell"]
     assert len(fallen) and (fallen["violation"] > 100).all() and np.isnan(fallen["score"]).all()
@@ -180,7 +180,7 @@ def test_a_bad_constraint_is_refused_with_its_remedy(constraints, message):
 @pytest.fixture
 def run_worm(cli, monkeypatch):
     quick = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
-    monkeypatch.setattr(Problem, "default_stages", quick)
+    monkeypatch.setattr(Task, "default_stages", quick)
 
     def run(*settings, **keys):
         changes = ["robot=y1-pp", "search.evaluations=12", *settings]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.conditions import PERTURBATIONS, Fidelity, StageSettings
@@ -17,7 +17,7 @@ def new_search(evaluations=300, **keys):
     overrides = {"robot": "y1-pp", "gait": {"amplitude": [0, 60], "phase": 0}}
     search = {"search": {"algorithm": "random"} | keys.pop("search", {})}
     return MultiFidelitySearch(
-        Problem(load_experiment("snake", overrides | search | keys)), evaluations
+        Task(load_experiment("snake", overrides | search | keys)), evaluations
     )
 
 
@@ -55,7 +55,7 @@ def test_every_algorithm_is_screened_confirmed_and_verified(algorithm):
 def test_with_ladder_false_one_stage_is_searched_and_the_winner_still_verified():
     search = new_search(search={"ladder": False, "duration": 30})
     assert set(run_to_end(search, first_gene)["fidelity"]) == {"fixed", "verify"}
-    verify = search.problem.fidelity(Stage.VERIFY)
+    verify = search.task.fidelity(Stage.VERIFY)
     assert (verify.step_s, verify.duration_s) == (0.001, 30)
 
 
@@ -84,7 +84,7 @@ def test_the_spread_decides_among_the_finalists_and_is_reported():
 
     search = new_search(64)
     run_to_end(search, score)
-    verdict = winning_gait(search.problem, search.winner).verification
+    verdict = winning_gait(search.task, search.winner).verification
     assert 50 < verdict["speed_m_s"] < fastest
     assert verdict["speed_min_m_s"] == pytest.approx(0.7 * verdict["speed_m_s"])
     assert (verdict["fragile"], verdict["worst_variation"]) == (True, "slippery")
@@ -194,17 +194,17 @@ def test_one_finalist_is_enough_where_it_holds_up():
 
 
 def test_among_obstacles_episodes_run_their_full_length():
-    even, uneven = (new_search(ground={"kind": kind}).problem for kind in ("flat", "rough"))
+    even, uneven = (new_search(ground={"kind": kind}).task for kind in ("flat", "rough"))
     for stage in ("screen", "confirm"):
         assert even.fidelity(stage, "nominal").early_stop_s
         assert uneven.fidelity(stage, "nominal").early_stop_s is None
 
 
-def test_a_problem_takes_its_stages_settings_and_keeps_them_as_fine_as_the_first():
+def test_a_task_takes_its_stages_settings_and_keeps_them_as_fine_as_the_first():
     experiment = load_experiment("snake", {"robot": "y1-pp", "search.duration": 6})
-    problem = Problem(experiment, stages=StageSettings(verify=Fidelity(0.02, 1.0, 2.0)))
-    assert problem.fidelity(Stage.VERIFY) == Fidelity(0.01, 1.0, 6.0)
-    assert Problem(experiment).fidelity(Stage.VERIFY) == Fidelity(0.001, 4.0, 20.0)
+    task = Task(experiment, stages=StageSettings(verify=Fidelity(0.02, 1.0, 2.0)))
+    assert task.fidelity(Stage.VERIFY) == Fidelity(0.01, 1.0, 6.0)
+    assert Task(experiment).fidelity(Stage.VERIFY) == Fidelity(0.001, 4.0, 20.0)
 
 
 def test_stages_are_ordered_by_accuracy_and_print_as_their_stored_names():

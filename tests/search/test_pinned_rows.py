@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 
@@ -20,19 +20,19 @@ PINNED = Path(__file__).parents[1] / "fixtures" / "pinned-rows"
 BLOCKS = 20
 
 
-def make_up_results(problem, rows):
+def make_up_results(task, rows):
     """A rugged score with an error for each stage and variation, and a limit that some break."""
     if rows["fidelity"][0] == "screen":
-        rows["genes"] = problem.space.within_limits(rows["genes"])
-    x = (rows["genes"] - problem.space.lower) / (problem.space.upper - problem.space.lower)
+        rows["genes"] = task.space.within_limits(rows["genes"])
+    x = (rows["genes"] - task.space.lower) / (task.space.upper - task.space.lower)
     salts = [zlib.crc32(f"{s}{v}".encode()) % 97 for s, v in rows[["fidelity", "variation"]]]
     error = 1 + 0.04 * np.sin(salts * (1 + x.sum(axis=1)))
     speed = 0.1 * (2 + np.cos(7 * x - np.arange(x.shape[1])).mean(axis=1)) * error
     rows["status"], rows["duration_s"], rows["period_s"], rows["steadiness"] = "ok", 3, 1, 1
-    for limit in problem.limits:
+    for limit in task.limits:
         rows[limit.metric] = 0
     rows["height_min_m"], rows["speed_demand"] = 1, 1.1 * x[:, 1]
-    rows["violation"] = np.maximum(rows["speed_demand"] - 1, 0) * bool(problem.limits)
+    rows["violation"] = np.maximum(rows["speed_demand"] - 1, 0) * bool(task.limits)
     for name in ("score", "speed_m_s", "step_m", "advance_m_s", "objective_1"):
         rows[name] = speed
     rows["forward_m_s"], rows["sideways_m_s"] = speed * np.cos(x[:, -1]), speed * np.sin(x[:, -1])
@@ -44,10 +44,10 @@ def make_up_results(problem, rows):
 def asked_rows(name):
     """For each block of the rows, a checksum of their conditions and the sum of their genes."""
     experiment = Experiment(**tomllib.loads((PINNED / f"{name}.toml").read_text()))
-    problem, told = Problem(experiment), []
-    search = MultiFidelitySearch(problem, experiment.search.evaluations)
+    task, told = Task(experiment), []
+    search = MultiFidelitySearch(task, experiment.search.evaluations)
     while (rows := search.ask()) is not None:
-        make_up_results(problem, rows)
+        make_up_results(task, rows)
         search.tell(rows)
         told.append(rows)
     blocks = np.array_split(np.concatenate(told), BLOCKS)

@@ -40,7 +40,7 @@ def run(tmp_path, monkeypatch):
 @pytest.fixture
 def unchecked(monkeypatch):
     """Leaves out the verify stage before each trial, which would take most of the time."""
-    monkeypatch.setattr(tuner, "verified_speed_m_s", lambda problem, gait: gait.trial_m_s)
+    monkeypatch.setattr(tuner, "verified_speed_m_s", lambda task, gait: gait.trial_m_s)
 
 
 @pytest.fixture
@@ -172,11 +172,11 @@ def test_no_gait_passes_the_limits_of_the_file_or_of_a_servo(wire, unchecked):  
 
 def test_a_gait_that_breaks_a_constraint_in_the_verify_stage_is_not_played(run):
     stored = folder.read_record(FIXTURES / "tuning-1")
-    problem = tuner.tuning_problem(RunFolder(run))
+    task = tuner.tuning_task(RunFolder(run))
     constraints = {"speed_m_s": {"min": 0.02}}
-    problem = tuner.Problem(problem.experiment.model_copy(update={"constraints": constraints}))
+    task = tuner.Task(task.experiment.model_copy(update={"constraints": constraints}))
     blank = stored.model_copy(update={"trials": [], "verified_m_s": {}})
-    choosing = tuner.Tuner(problem, blank, lambda _: None)
+    choosing = tuner.Tuner(task, blank, lambda _: None)
     candidate = choosing.ask()
     assert choosing.record.verified_m_s[WINNER] is None
     assert choosing.record.verified_m_s[candidate] > 0.02

@@ -11,7 +11,8 @@ import pytest
 
 import gaitopt
 from gaitopt import Controller, GaitoptError, InputError, Optimizer, Parameter, Reflex, plugins
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.user_code.shipping import gather_code
 from tests.runs.tiny import Program, assert_same_run, write_experiment
 from tests.user_code.test_python_objects import FEW, of_objects, weighted
@@ -195,7 +196,7 @@ def optimizer(**members):
 )
 def test_a_usual_slip_gets_a_message(keys, words):
     with pytest.raises(GaitoptError, match=words):
-        search = Problem(gaitopt.load_experiment(FEW | keys)).optimizer()
+        search = Algorithm(Task(gaitopt.load_experiment(FEW | keys))).optimizer()
         candidates = search.ask()
         search.tell(np.zeros(len(candidates)))
         gaitopt.Evaluator(FEW | keys).evaluate(candidates[0], "screen")

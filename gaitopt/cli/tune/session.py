@@ -26,7 +26,7 @@ from gaitopt.tuning.folder import Trial, TuningRecord
 from gaitopt.tuning.readings import Reading, measure_by_command, run_command
 from gaitopt.tuning.result import report, save_tuning
 from gaitopt.tuning.rig import SIMULATOR, Rig, Wiring
-from gaitopt.tuning.tuner import Tuner, build_prior, fingerprint, tuning_problem
+from gaitopt.tuning.tuner import Tuner, build_prior, fingerprint, tuning_task
 
 DEFAULT_TRIALS = 15
 DEFAULT_DURATION_S = 8.0
@@ -55,9 +55,9 @@ def tune_run(request: Request, wiring: Wiring, commands: Commands, json: bool) -
     if stored:
         _require_same_tuning(stored, request, run, change)
     with activity("Loading the robot"):
-        problem = tuning_problem(run)
+        task = tuning_task(run)
         direction = _direction(run)
-        rig = Rig(problem, wiring, change)
+        rig = Rig(task, wiring, change)
     rig.inspect()
     if stored is None:
         duration_s = request.duration_s or DEFAULT_DURATION_S
@@ -68,7 +68,7 @@ def tune_run(request: Request, wiring: Wiring, commands: Commands, json: bool) -
                 budget=DEFAULT_TRIALS,
                 duration_s=duration_s,
                 change=change,
-                prior=build_prior(run, problem, direction, duration_s, rig.refusal),
+                prior=build_prior(run, task, direction, duration_s, rig.refusal),
             )
     with folder.locked(out):
         # Another process may have added trials before the lock was taken.
@@ -76,7 +76,7 @@ def tune_run(request: Request, wiring: Wiring, commands: Commands, json: bool) -
         _require_same_tuning(record, request, run, change)
         record = record.model_copy(update={"budget": request.trials or record.budget})
         with error_context(out / folder.TUNING_FILE):
-            tuner = Tuner(problem, record, rig.refusal)
+            tuner = Tuner(task, record, rig.refusal)
         try:
             with on_ending_signals(_interrupt):
                 Session(tuner, rig, commands, direction, run, out).play_trials()

@@ -6,13 +6,13 @@ import traceback
 
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.model_cache import ModelCache
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.runs.failures import explain
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.jobs import Done, Job, Outcome, Raised
 
-MAX_PROBLEMS = 64
+MAX_TASKS = 64
 _NO_MEMORY = "a worker ran out of memory. Free some or allot more, then run `gaitopt resume`."
 
 
@@ -21,16 +21,16 @@ class Worker:
 
     def __init__(self) -> None:
         self._models = ModelCache()
-        self._problems: dict[str, Problem] = {}
+        self._tasks: dict[str, Task] = {}
 
     def has_built(self, job: Job) -> bool:
         """Whether the job's model is ready, so that `do` takes only the time of its episodes."""
-        return job.experiment_toml in self._problems
+        return job.experiment_toml in self._tasks
 
     def build(self, job: Job) -> Raised | None:
         """Build and settle the job's model. An exception is returned, not raised."""
         try:
-            self._problem(job.experiment_toml)
+            self._task(job.experiment_toml)
         except Exception as error:
             return _raised(job, error)
         return None
@@ -38,24 +38,24 @@ class Worker:
     def do(self, job: Job) -> Done | Raised:
         """Evaluate the job's rows. An exception is returned, not raised."""
         try:
-            problem = self._problem(job.experiment_toml)
+            task = self._task(job.experiment_toml)
             cpu_s, wall_s = time.thread_time(), time.monotonic()
-            rows = evaluate(problem, job.rows)
+            rows = evaluate(task, job.rows)
             return Done(job.job_id, rows, time.thread_time() - cpu_s, time.monotonic() - wall_s)
         except Exception as error:
             return _raised(job, error)
 
-    def _problem(self, experiment_toml: str) -> Problem:
-        """Return the problem, built if absent. The least recently used one is dropped."""
-        problem = self._problems.pop(experiment_toml, None) or self._build(experiment_toml)
-        self._problems[experiment_toml] = problem
-        if len(self._problems) > MAX_PROBLEMS:
-            del self._problems[next(iter(self._problems))]
-        return problem
+    def _task(self, experiment_toml: str) -> Task:
+        """Return the task, built if absent. The least recently used one is dropped."""
+        task = self._tasks.pop(experiment_toml, None) or self._build(experiment_toml)
+        self._tasks[experiment_toml] = task
+        if len(self._tasks) > MAX_TASKS:
+            del self._tasks[next(iter(self._tasks))]
+        return task
 
-    def _build(self, experiment_toml: str) -> Problem:
+    def _build(self, experiment_toml: str) -> Task:
         experiment = Experiment.model_validate(tomllib.loads(experiment_toml))
-        return self._models.problem(experiment, with_worlds=True)
+        return self._models.task(experiment, with_worlds=True)
 
 
 def _raised(job: Job, error: Exception) -> Raised:

@@ -2,19 +2,17 @@
 
 import bisect
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
-from gaitopt.optimizers.auto import Auto
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.base import MultiFidelityOptimizer, Optimizer
-from gaitopt.optimizers.refinement import Refinement, Schedule
+from gaitopt.optimizers.refinement import Schedule
 from gaitopt.scoring.constraints import tightened
 from gaitopt.scoring.kinds import behaviour
-from gaitopt.scoring.stage import Stage
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.merit import Merit, candidate_violations
 from gaitopt.search.requests import Background, Request, Steps
 from gaitopt.search.selection.selector import CandidateSelector
@@ -31,12 +29,6 @@ class IslandPlan:
 
     starts: np.ndarray
     """Warm starts, shape (n, genes), best first. There may be none."""
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """Options of the algorithm, in place of the experiment's."""
-    algorithm: str | None = None
-    """By default, the experiment's."""
-    stage: Stage | None = None
-    """The stage at which its candidates are scored. By default, the experiment's first."""
     schedule: Schedule | None = None
     """If given, the optimiser is a `Refinement`, and only what it asks about is confirmed."""
     variations: Sequence[str] = ()
@@ -51,23 +43,23 @@ class Island:
     """An optimiser with its own random numbers. Its episodes depend on its plan and their results.
 
     Args:
-        problem: What to search.
+        task: What to search.
         number: Its position in the order begun, which seeds its optimiser.
-        plan: Its warm starts, algorithm and stage.
+        plan: Its warm starts and schedule.
         searched: The candidates to count as searched already, after a restart.
     """
 
-    def __init__(self, problem: Problem, number: int, plan: IslandPlan, searched: int = 0) -> None:
-        self._problem, self.number, self.plan = problem, number, plan
-        self.stage = plan.stage or problem.search_stage
+    def __init__(self, task: Task, number: int, plan: IslandPlan, searched: int = 0) -> None:
+        self._task, self.number, self.plan = task, number, plan
+        self.stage, algorithm = task.search_stage, Algorithm(task)
         if plan.schedule:
-            self.optimizer: Optimizer = problem.refinement(plan.schedule, plan.starts, number)
+            self.optimizer: Optimizer = algorithm.refinement(plan.schedule, plan.starts, number)
         else:
-            self.optimizer = problem.optimizer(plan.starts, number, plan.algorithm, plan.options)
-        self.selector = CandidateSelector(problem)
+            self.optimizer = algorithm.optimizer(plan.starts, number)
+        self.selector = CandidateSelector(task)
         self.confirming = Background()
         """A confirmation that the optimiser need not wait for."""
-        search = problem.experiment.search
+        search = task.experiment.search
         # A search for a target waits, because any confirmation may end it.
         self._may_overlap = search.islands is not None and search.target is None
         self.searched, self.batches = searched, 0
@@ -78,9 +70,9 @@ class Island:
         self.behaviour: np.ndarray | None = None
         """The measures of the candidate with the best merit, shape (3,)."""
         self._best_genes: np.ndarray | None = None
-        self._merit, self._search_limits = Merit(bool(problem.limits)), tightened(problem.limits)
+        self._merit, self._search_limits = Merit(bool(task.limits)), tightened(task.limits)
         self._next_confirm_at = searched + MIN_CONFIRM_INTERVAL
-        self._length_m = max(problem.robot.size_m)
+        self._length_m = max(task.robot.size_m)
         # A limit can split the optimiser's batch: these are its rest, and its results so far.
         self._unsearched = self.optimizer.asked
         self._batch_results: list[tuple[np.ndarray, np.ndarray]] = []
@@ -90,7 +82,7 @@ class Island:
     @property
     def score(self) -> float:
         """The best selection score at the confirm stage, or with no ladder the best merit."""
-        has_ladder = self._problem.experiment.search.ladder
+        has_ladder = self._task.experiment.search.ladder
         return self.selector.best_selection_score if has_ladder else self.best_merit
 
     @property
@@ -106,9 +98,9 @@ class Island:
 
     def next_request(self, first_number: int, most: int) -> Request:
         """Up to `most` of the optimiser's candidates, numbered from `first_number`."""
-        problem = self._problem
+        task = self._task
         if self.is_between_batches:
-            self._unsearched = problem.space.within_reach(self.optimizer.ask())
+            self._unsearched = task.space.within_reach(self.optimizer.ask())
         genes, self._unsearched = self._unsearched[:most], self._unsearched[most:]
         offset = first_number - self._asked
         if offset != self._offsets[-1] and isinstance(self.optimizer, MultiFidelityOptimizer):
@@ -117,7 +109,7 @@ class Island:
         self._asked += len(genes)
         self.searched += len(genes)
         numbers = np.arange(first_number, first_number + len(genes))
-        variations = problem.search_variations
+        variations = task.search_variations
         if self.plan.variations:
             variations = [self.plan.variations[self.batches % len(self.plan.variations)]]
         return Request(numbers, genes, self.stage, variations)
@@ -137,17 +129,17 @@ class Island:
 
     def tell(self, request: Request, scores: np.ndarray, rows: np.ndarray) -> float:
         """Take the results of `next_request`, shaped as for `Steps`. Return their best merit."""
-        problem = self._problem
-        scores = problem.combine(scores)
+        task = self._task
+        scores = task.combine(scores)
         if scores.max() > self.best_searched:
-            feasible = candidate_violations(rows, problem.limits) == 0
+            feasible = candidate_violations(rows, task.limits) == 0
             self.best_searched = float(scores[feasible].max(initial=self.best_searched))
         violations = candidate_violations(rows, self._search_limits)
         merits = steering = self._merit(scores, violations)
         if self.plan.horizon_s:
-            each = problem.scorer.over_horizon(rows, self.plan.horizon_s)
+            each = task.scorer.over_horizon(rows, self.plan.horizon_s)
             each = np.where(rows["status"] == OK, each, -np.inf)
-            steering = self._merit(problem.combine(problem.combine(each)), violations)
+            steering = self._merit(task.combine(task.combine(each)), violations)
         self.selector.add(request.numbers, request.genes, merits)
         measures = behaviour(rows[:, 0, 0], self._length_m)
         best = merits.argmax()
@@ -164,7 +156,7 @@ class Island:
 
     def confirm(self) -> Steps[None]:
         """Confirm whatever is due after a batch, or leave that to go on in `confirming`."""
-        if self._problem.experiment.search.ladder:
+        if self._task.experiment.search.ladder:
             yield from self._reevaluate()
             yield from self._confirm_if_due()
 
@@ -174,10 +166,9 @@ class Island:
         if isinstance(optimizer, MultiFidelityOptimizer) and optimizer.reevaluation_requests:
             requests = optimizer.reevaluation_requests
             numbers = [self._candidate_number(position) for position in requests]
-            genes = self._problem.space.within_limits(np.array(list(requests.values())))
+            genes = self._task.space.within_limits(np.array(list(requests.values())))
             yield from self.confirming.finish()
-            can_go_on = isinstance(optimizer, Auto | Refinement) and optimizer.can_go_on
-            if self._may_overlap and can_go_on:
+            if self._may_overlap and optimizer.can_go_on:
                 self.confirming.start(self.selector.confirm_once(numbers, genes))
             else:
                 scores, violations = yield from self.selector.reevaluate(numbers, genes)
@@ -189,7 +180,7 @@ class Island:
 
     def _confirm_if_due(self) -> Steps[None]:
         """Confirm possible leaders at intervals, and anything that reaches the target at once."""
-        min_score = self._problem.experiment.search.target
+        min_score = self._task.experiment.search.target
         is_due = self.searched >= self._next_confirm_at and not self.confirming.is_running
         if is_due and not self.plan.schedule:
             self._next_confirm_at = self.searched + self._confirm_interval()

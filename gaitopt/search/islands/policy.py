@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.islands.island import Island, IslandPlan
 from gaitopt.search.islands.tiers import SINGLE_ISLAND_CANDIDATES, Tiers
@@ -44,11 +44,11 @@ class Policy:
     islands, or afresh.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        search = problem.experiment.search
-        self._problem = problem
+    def __init__(self, task: Task) -> None:
+        search = task.experiment.search
+        self._task = task
         grows = search.islands == "auto" and search.algorithm.lower() == "auto"
-        self._tiers = Tiers(problem) if grows else None
+        self._tiers = Tiers(task) if grows else None
         self._first_count = search.islands if isinstance(search.islands, int) else 1
         self._last_reviews: dict[int, tuple[int, int, float]] = {}
         """By island: its candidates, batches and score when it was last compared."""
@@ -83,7 +83,7 @@ class Policy:
         if not is_due or island.batches < batches + REVIEW_BATCHES:
             return False
         self._last_reviews[island.number] = (island.searched, island.batches, island.score)
-        still = self._problem.scorer.still_score
+        still = self._task.scorer.still_score
         has_gained = island.score - score > MIN_GAIN * abs(island.score - still)
         ahead = sum(other.score > island.score for other in islands)
         return not has_gained and 2 * ahead >= len(islands)

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from gaitopt.activity import announce
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.gaits.controllers.base import Reflex, off_values
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.objectives import UNITS
 from gaitopt.scoring.stage import Stage
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.merit import candidate_violations
 from gaitopt.search.requests import Request
 from gaitopt.search.selection.candidates import Candidate
@@ -72,14 +73,14 @@ class ReflexOff:
     intervals. Without `search.try_reflex_off`, nothing is proposed.
 
     Args:
-        problem: What is searched.
+        task: What is searched.
         not_before: The count of candidates before which none is proposed.
     """
 
-    def __init__(self, problem: Problem, not_before: int = 0) -> None:
-        self._problem, self._not_before = problem, not_before
-        space = problem.space
-        switches = off_switches(space)[0] if problem.experiment.search.try_reflex_off else {}
+    def __init__(self, task: Task, not_before: int = 0) -> None:
+        self._task, self._not_before = task, not_before
+        space = task.space
+        switches = off_switches(space)[0] if task.experiment.search.try_reflex_off else {}
         self._columns, self._values = list(switches), list(switches.values())
         self._is_gait_fixed = all(
             gene.parameter != "period"
@@ -94,7 +95,7 @@ class ReflexOff:
         """Feasible candidates with the reflexes off, each better than all with a lower number."""
         self._next_leader_at = max(FIRST_LEADER_AT, 2 * not_before)
         if switches:
-            starts = problem.warm_starts
+            starts = Algorithm(task).warm_starts
             self._propose(starts if len(starts) else space.as_genes([{}]))
             if len(starts) or self._is_gait_fixed:
                 self._baseline_keys = set(self._proposed)
@@ -117,13 +118,13 @@ class ReflexOff:
             return None
         genes, self._waiting = np.array(self._waiting[:most]), self._waiting[most:]
         numbers = np.arange(searched, searched + len(genes))
-        return Request(numbers, genes, self._problem.search_stage, self._problem.search_variations)
+        return Request(numbers, genes, self._task.search_stage, self._task.search_variations)
 
     def _propose(self, candidates: np.ndarray) -> None:
         """Queue the candidates with their reflexes off, unless they have been proposed before."""
-        candidates = self._problem.bounds.repair(candidates.copy())
+        candidates = self._task.bounds.repair(candidates.copy())
         candidates[:, self._columns] = self._values
-        for genes in self._problem.space.within_limits(candidates):
+        for genes in self._task.space.within_limits(candidates):
             key = self._key(genes)
             if key not in self._proposed:
                 self._proposed.add(key)
@@ -137,8 +138,8 @@ class ReflexOff:
         """Take note of the candidates with the reflexes off in any batch of new candidates."""
         if not self._columns or not (off := np.flatnonzero(self.is_off(request.genes))).size:
             return
-        scores = self._problem.combine(scores)
-        feasible = candidate_violations(rows, self._problem.limits) == 0
+        scores = self._task.combine(scores)
+        feasible = candidate_violations(rows, self._task.limits) == 0
         for row in off:
             number, genes = int(request.numbers[row]), request.genes[row].copy()
             candidate = Candidate(number, genes, request.stage, float(scores[row]))
@@ -146,7 +147,7 @@ class ReflexOff:
             if key in self._baseline_keys:
                 # Screening misjudges some gaits, so a baseline is verified whatever it scored.
                 self._baselines.setdefault(key, candidate)
-            elif feasible[row] and request.stage is self._problem.search_stage:
+            elif feasible[row] and request.stage is self._task.search_stage:
                 best = self._best_before(number)
                 if candidate.priority > (best.priority if best else -math.inf):
                     self._records.append(candidate)
@@ -175,7 +176,7 @@ class ReflexOff:
         best = max((candidate.scores[NOMINAL] for candidate in verified), default=-math.inf)
         if not math.isfinite(best):
             return None
-        objective = self._problem.experiment.objective
+        objective = self._task.experiment.objective
         unit = display_unit(UNITS.get(objective.lower(), "") if isinstance(objective, str) else "")
         return f"With the reflex switched off, the best verified score is {unit.amount(best)}."
 

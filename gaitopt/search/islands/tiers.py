@@ -12,10 +12,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.base import MAX_BATCH
 from gaitopt.optimizers.cma_es import default_population
 from gaitopt.optimizers.refinement import Refinement, Schedule
+from gaitopt.scoring.conditions import FINE_STRESS, STRESS
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.islands.island import Island, IslandPlan
 from gaitopt.search.islands.promotion import PromotionQueue, Result
 from gaitopt.search.selection.ranking import raised
@@ -67,8 +69,9 @@ HORIZONS_S = {Tier.EXPLORE: 6.0, Tier.DEVELOP: 12.0}
 class Tiers:
     """Plans the islands that follow the first, and passes their results on to higher tiers."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._still = problem, problem.scorer.still_score
+    def __init__(self, task: Task) -> None:
+        self._task, self._still = task, task.scorer.still_score
+        self._algorithm = Algorithm(task)
         self._queues = {tier: PromotionQueue(self._still) for tier in (Tier.POLISH, Tier.DEVELOP)}
         self._candidates = dict.fromkeys(Tier, 0)
         """What each tier's islands have searched, or are yet to."""
@@ -140,21 +143,28 @@ class Tiers:
         return self._plan(Tier.EXPLORE, searched, None)
 
     def _plan(self, tier: Tier, searched: int, start: np.ndarray | None) -> IslandPlan:
-        problem, schedule = self._problem, self._schedule(tier, searched)
+        task, schedule = self._task, self._schedule(tier, searched)
         self._candidates[tier] += schedule.candidates
         return IslandPlan(
-            np.empty((0, len(problem.bounds))) if start is None else start[None],
+            np.empty((0, len(task.bounds))) if start is None else start[None],
             schedule=schedule,
-            variations=problem.strained_variations(fine=tier is Tier.POLISH),
-            horizon_s=HORIZONS_S.get(tier) if problem.has_even_ground else None,
+            variations=self._variations(tier),
+            horizon_s=HORIZONS_S.get(tier) if task.has_even_ground else None,
             tier=tier,
         )
 
+    def _variations(self, tier: Tier) -> tuple[str, ...]:
+        """There are none without the ladder, or if the experiment has random robots of its own."""
+        search = self._task.experiment.search
+        if search.random_robots or not search.ladder:
+            return ()
+        return FINE_STRESS if tier is Tier.POLISH else STRESS
+
     def _schedule(self, tier: Tier, searched: int) -> Schedule:
         """Once there are MAX_GROUPS groups, batches grow with the candidates searched."""
-        options, schedule = dict(self._problem.options), SCHEDULES[tier]
+        options, schedule = dict(self._algorithm.options), SCHEDULES[tier]
         widening = int(np.clip(searched // CANDIDATES_PER_WIDENING, 1, MAX_WIDENING))
-        usual = options["population"] or default_population(len(self._problem.bounds))
+        usual = options["population"] or default_population(len(self._task.bounds))
         # Samples come in mirrored pairs.
         population = min(2 * (usual // 2) * schedule.population * widening, MAX_BATCH)
         if tier is not Tier.EXPLORE:
@@ -167,7 +177,7 @@ class Tiers:
         if self._good_patterns:
             return self._good_patterns.popleft()
         self._turns += 1
-        return -self._turns % max(len(self._problem.refinement_patterns), 1)
+        return -self._turns % max(len(self._algorithm.refinement_patterns), 1)
 
 
 def _best_so_far(islands: Sequence[Island], tier: int) -> float:

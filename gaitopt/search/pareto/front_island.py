@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.nsga2 import Nsga2
 from gaitopt.scoring.constraints import tightened
 from gaitopt.search.islands.island import Island, IslandPlan
@@ -24,22 +24,22 @@ class FrontIsland(Island):
     optimizer: Nsga2
     selector: FrontSelector
 
-    def __init__(self, problem: Problem, number: int, plan: IslandPlan, searched: int = 0) -> None:
-        super().__init__(problem, number, plan, searched)
-        self.selector = FrontSelector(problem)
+    def __init__(self, task: Task, number: int, plan: IslandPlan, searched: int = 0) -> None:
+        super().__init__(task, number, plan, searched)
+        self.selector = FrontSelector(task)
         self.optimizer.still = self.selector.still
         self._next_front_at = searched + MIN_FRONT_INTERVAL
 
     def tell(self, request: Request, scores: np.ndarray, rows: np.ndarray) -> float:
-        problem = self._problem
-        searched = TradeOffs.of(problem, request, rows, tightened(problem.limits))
+        task = self._task
+        searched = TradeOffs.of(task, request, rows, tightened(task.limits))
         self.optimizer.report(searched.numbers, searched.values, searched.violations)
         self.selector.add_searched(searched)
         return super().tell(request, scores, rows)
 
     def confirm(self) -> Steps[None]:
         yield from super().confirm()
-        if self._problem.experiment.search.ladder and self.searched >= self._next_front_at:
+        if self._task.experiment.search.ladder and self.searched >= self._next_front_at:
             interval = max(MIN_FRONT_INTERVAL, round(FRONT_INTERVAL_SHARE * self.searched))
             self._next_front_at = self.searched + interval
             yield from self.confirming.finish()

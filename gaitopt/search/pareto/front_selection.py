@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.pareto import greatest_gains, idleness, non_dominated
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.objectives import is_still
@@ -34,14 +34,14 @@ class FrontSelector(CandidateSelector):
     candidate's main objective is its selection score, so robust gaits go before fragile ones.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self.still = np.array([scorer.still_score for scorer in problem.scorers])
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.still = np.array([scorer.still_score for scorer in task.scorers])
         self.front: list[Candidate] = []
         """The best by the main objective comes first."""
-        self._searched: list[TradeOffs] = [TradeOffs.none(problem)]
+        self._searched: list[TradeOffs] = [TradeOffs.none(task)]
         self._unsorted = 0
-        self._ready = TradeOffs.none(problem)
+        self._ready = TradeOffs.none(task)
         """Those that may be verified next, with their confirmed values if there is a ladder."""
         self._was_confirmed: set[bytes] = set()
         self._perturbed: dict[int, dict[str, float]] = {}
@@ -59,7 +59,7 @@ class FrontSelector(CandidateSelector):
 
     def merge(self, nominations: Sequence[Nomination]) -> None:
         super().merge(nominations)
-        self._searched = [TradeOffs.none(self._problem)]
+        self._searched = [TradeOffs.none(self._task)]
         confirmed = [self._ready]
         for nomination in nominations:
             searched, ready = nomination.trade_offs
@@ -74,10 +74,10 @@ class FrontSelector(CandidateSelector):
         chosen = screened.at(rows)
         if not rows:
             return chosen
-        problem = self._problem
-        request = Request(chosen.numbers, chosen.genes, Stage.CONFIRM, problem.search_variations)
+        task = self._task
+        request = Request(chosen.numbers, chosen.genes, Stage.CONFIRM, task.search_variations)
         _, results = yield request
-        confirmed = TradeOffs.of(problem, request, results, problem.limits)
+        confirmed = TradeOffs.of(task, request, results, task.limits)
         self._was_confirmed.update(genes.tobytes() for genes in confirmed.genes)
         self._keep_ready([self._ready, confirmed])
         return confirmed
@@ -90,7 +90,7 @@ class FrontSelector(CandidateSelector):
             wanted = count - len(set(self.front) - before)
             if wanted <= 0:
                 break
-            if self._problem.experiment.search.ladder:
+            if self._task.experiment.search.ladder:
                 yield from self.confirm_front(CONFIRMED_PER_FINALIST * wanted)
                 yield from self._perturb_likely(2 * wanted)
             else:
@@ -113,7 +113,7 @@ class FrontSelector(CandidateSelector):
         is_dominated = (verified[:, None] >= ready.values).all(axis=2).any(axis=0)
         is_idle = idleness(np.vstack([verified, ready.values]), self.still)[len(verified) :] > 0
         ready = ready.at(~is_dominated & ~is_idle)
-        main = self._problem.main_objective
+        main = self._task.main_objective
         ready.values[:, main] -= [self._loss(self._perturbed.get(n)) for n in ready.numbers]
         verified[:, main] -= [self._loss(candidate.scores) for candidate in front]
         rows = greatest_gains(ready.values, verified, count, MIN_GAIN)
@@ -128,7 +128,7 @@ class FrontSelector(CandidateSelector):
     def _perturb_likely(self, count: int) -> Steps[None]:
         """Try the likely finalists under the confirm stage's perturbations."""
         likely = [each for each in self._finalists(count) if each.number not in self._perturbed]
-        main = self._ready.values[:, self._problem.main_objective]
+        main = self._ready.values[:, self._task.main_objective]
         nominals = dict(zip(self._ready.numbers.tolist(), main.tolist(), strict=True))
         for candidate in likely:
             candidate.scores = {NOMINAL: nominals[candidate.number]}
@@ -150,7 +150,7 @@ class FrontSelector(CandidateSelector):
         numbers = np.array([candidate.number for candidate in candidates])
         genes = np.array([candidate.genes for candidate in candidates])
         scores, rows = yield Request(numbers, genes, Stage.VERIFY, [NOMINAL])
-        violations = candidate_violations(rows, self._problem.limits)
+        violations = candidate_violations(rows, self._task.limits)
         feasible = []
         for row, candidate in enumerate(candidates):
             candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(scores[row, 0])}
@@ -179,11 +179,11 @@ class FrontSelector(CandidateSelector):
         return sorted(front, key=lambda candidate: -candidate.scores[NOMINAL])
 
     def _moving(self, verified: list[Candidate]) -> list[Candidate]:
-        mass_kg = self._problem.robot.mass_kg
+        mass_kg = self._task.robot.mass_kg
         return [each for each in verified if not is_still(each.rows[0], mass_kg).all()]
 
     def _values(self, verified: list[Candidate]) -> np.ndarray:
         """The nominal values of verified candidates, shape (candidates, objectives)."""
         if not verified:
             return np.empty((0, len(self.still)))
-        return objective_values(self._problem, np.array([each.rows[:1] for each in verified]))
+        return objective_values(self._task, np.array([each.rows[:1] for each in verified]))

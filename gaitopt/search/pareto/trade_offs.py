@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers.pareto import idleness, pareto_ranks
 from gaitopt.scoring.constraints import Limit
 from gaitopt.scoring.objectives import is_still
@@ -28,18 +28,18 @@ class TradeOffs(NamedTuple):
     """0 if feasible and moving, and inf if an episode failed."""
 
     @classmethod
-    def none(cls, problem: Problem) -> Self:
+    def none(cls, task: Task) -> Self:
         """The empty set."""
-        genes, values = np.empty((0, len(problem.bounds))), np.empty((0, len(problem.scorers)))
+        genes, values = np.empty((0, len(task.bounds))), np.empty((0, len(task.scorers)))
         return cls(np.empty(0, dtype=int), genes, values, np.empty(0))
 
     @classmethod
-    def of(cls, problem: Problem, request: Request, rows: np.ndarray, limits: list[Limit]) -> Self:
+    def of(cls, task: Task, request: Request, rows: np.ndarray, limits: list[Limit]) -> Self:
         """The candidates of a request, from its rows, shape (candidates, variations, grounds)."""
-        values = objective_values(problem, rows)
+        values = objective_values(task, rows)
         violations = candidate_violations(rows, limits)
         failed = ~np.isfinite(values).all(axis=1)
-        still = is_still(rows, problem.robot.mass_kg).all(axis=(1, 2))
+        still = is_still(rows, task.robot.mass_kg).all(axis=(1, 2))
         otherwise = np.where(failed, np.inf, STILL_VIOLATION * still)
         violations = np.where(violations > 0, violations, otherwise)
         return cls(request.numbers, request.genes.copy(), values, violations)
@@ -78,8 +78,8 @@ class TradeOffs(NamedTuple):
         return kept.at(np.concatenate([inside, edge[spaced]]))
 
 
-def objective_values(problem: Problem, rows: np.ndarray) -> np.ndarray:
+def objective_values(task: Task, rows: np.ndarray) -> np.ndarray:
     """Each candidate's objectives, from rows of shape (candidates, variations, grounds)."""
-    each = np.stack([rows[name] for name in OBJECTIVE_FIELDS[: len(problem.scorers)]], axis=1)
+    each = np.stack([rows[name] for name in OBJECTIVE_FIELDS[: len(task.scorers)]], axis=1)
     each = np.where((rows["status"] == OK)[:, None], each, -np.inf)
-    return problem.combine(problem.combine(each))
+    return task.combine(task.combine(each))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, NOMINAL
 from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
 from gaitopt.scoring.stage import Stage
@@ -49,9 +49,9 @@ class CandidateSelector:
     The selector runs nothing. A method that needs episodes yields a `Request` for them.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._perturbations = problem.experiment.perturbations or BASIC_PERTURBATIONS
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._perturbations = task.experiment.perturbations or BASIC_PERTURBATIONS
         self.best_selection_score = -math.inf
         """The best selection score at the confirm stage."""
         self.best_confirmed = -math.inf
@@ -63,9 +63,9 @@ class CandidateSelector:
         """The verified candidate with the least violation above 0."""
         self.min_margin = MIN_PERTURBED_LOSS
         """The share by which a candidate must lead the winner to be worth verifying."""
-        self._still = problem.scorer.still_score
-        target = problem.experiment.search.target
-        self._ranking = Ranking(self._still, target, problem.has_even_ground)
+        self._still = task.scorer.still_score
+        target = task.experiment.search.target
+        self._ranking = Ranking(self._still, target, task.has_even_ground)
         self._to_confirm, self._to_verify, self._infeasible = TopK(), TopK(), TopK()
         self._confirmed: dict[int, Candidate] = {}
         self._was_verified: set[bytes] = set()
@@ -80,7 +80,7 @@ class CandidateSelector:
 
     def add(self, numbers: np.ndarray, genes: np.ndarray, scores: np.ndarray) -> None:
         """Queue the best of a searched batch for their next stage."""
-        stage = self._problem.search_stage
+        stage = self._task.search_stage
         queue = self._to_confirm if stage is Stage.SCREEN else self._to_verify
         if len(better := (scores > queue.threshold).nonzero()[0]):
             queue.push(
@@ -194,9 +194,9 @@ class CandidateSelector:
         """
         if not candidates:
             return
-        scores, rows = yield _request(candidates, Stage.CONFIRM, self._problem.search_variations)
-        violations = candidate_violations(rows, self._problem.limits)
-        nominals = np.where(violations > 0, -np.inf, self._problem.combine(scores))
+        scores, rows = yield _request(candidates, Stage.CONFIRM, self._task.search_variations)
+        violations = candidate_violations(rows, self._task.limits)
+        nominals = np.where(violations > 0, -np.inf, self._task.combine(scores))
         self.best_confirmed = max(self.best_confirmed, float(nominals.max()))
         for row in np.argsort(-nominals, kind="stable"):
             candidate, nominal = candidates[row], float(nominals[row])
@@ -219,7 +219,7 @@ class CandidateSelector:
 
     def _confirm_perturbed(self, candidate: Candidate) -> Steps[None]:
         """Add a confirmed candidate's perturbed scores, and stop early if it proves fragile."""
-        scores, order = candidate.scores, self._problem.confirm_perturbations
+        scores, order = candidate.scores, self._task.confirm_perturbations
         perturbations = [name for name in order if name in self._perturbations]
         for start in range(0, len(perturbations), PERTURBATIONS_PER_REQUEST):
             if self._ranking.is_robust(scores):
@@ -236,7 +236,7 @@ class CandidateSelector:
 
         One that is given up on can still be a finalist.
         """
-        experiment = self._problem.experiment
+        experiment = self._task.experiment
         if experiment.search.islands is None or experiment.objectives:
             yield from self._verify(candidate)
             self._to_verify.remove(candidate)
@@ -270,7 +270,7 @@ class CandidateSelector:
         """Replace a candidate's scores with its verified nominal one, and return its rows."""
         nominal, rows = yield _request([candidate], Stage.VERIFY, [NOMINAL])
         candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(nominal[0, 0])}
-        candidate.violation = float(candidate_violations(rows, self._problem.limits)[0])
+        candidate.violation = float(candidate_violations(rows, self._task.limits)[0])
         return np.asarray(rows[0, 0])
 
     def _verify(self, candidate: Candidate) -> Steps[None]:
@@ -312,7 +312,7 @@ class CandidateSelector:
             lost = failed_score(candidate.scores[NOMINAL], self._still)
             measured = np.where(np.isnan(rows["score"]), -np.inf, rows["score"])
             each = np.where(failed, np.fmin(rows["score"], lost), measured)
-            scores = self._problem.combine(each)
+            scores = self._task.combine(each)
         candidate.scores.update(zip(names, scores.tolist(), strict=True))
         return np.asarray(rows)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import GaitoptWarning, InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.resolution import resolve_robot
 from gaitopt.robots.robot import load_robot
@@ -300,7 +300,7 @@ def test_resolving_a_robot_again_changes_nothing(tmp_path):
 
 def test_a_run_and_its_gait_replay_without_the_source_files(cli, tmp_path, monkeypatch):
     quick = StageSettings(confirm=SCREEN, verify=SCREEN, perturbed=SCREEN)
-    monkeypatch.setattr(Problem, "default_stages", quick)
+    monkeypatch.setattr(Task, "default_stages", quick)
     write(tmp_path / "source/meshes/head.stl", binary_stl())
     text = worm(head=link("head", shapes=mesh("package://source/meshes/head.stl")))
     mjcf = load_robot(write(tmp_path / "source/worm.urdf", text)).mjcf

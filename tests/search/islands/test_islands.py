@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search.islands import policy, tiers
-from gaitopt.search.islands.island import IslandPlan
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.selection.selector import CandidateSelector
 
@@ -28,7 +27,7 @@ def new_search(experiment):
     def new_search(limit, seed=0, **keys):
         search = experiment.search.model_copy(update=keys)
         changed = experiment.model_copy(update={"search": search, "seed": seed, "constraints": {}})
-        return MultiFidelitySearch(Problem(changed), limit)
+        return MultiFidelitySearch(Task(changed), limit)
 
     return new_search
 
@@ -256,7 +255,7 @@ def test_a_try_for_the_target_ends_at_the_first_perturbations_that_fail(new_sear
     failed = verified[verified["candidate"] < 40]
     assert failed["variation"].tolist() == ["nominal", "soft", "loose", "cushioned"] * 2
     assert (search.stopped_by, search.winner.number) == ("target", 40)
-    names = ["nominal", *search.problem.experiment.perturbations]
+    names = ["nominal", *search.task.experiment.perturbations]
     assert list(search.winner.scores) == search.winner.rows["variation"][:, 0].tolist() == names
 
 
@@ -266,14 +265,6 @@ def test_a_gait_that_missed_the_target_can_still_win(new_search):
 
     run_to_end(search := new_search(40, algorithm="de", population=40, target=1.5), score)
     assert (search.stopped_by, search.winner.number) == ("evaluations", 7)
-
-
-def test_an_island_may_use_another_algorithm_at_a_finer_stage(new_search, monkeypatch):
-    plan = IslandPlan(np.empty((0, 0)), {"population": 6}, "cma", Stage.CONFIRM)
-    monkeypatch.setattr(policy.Policy, "first", lambda self, starts: [plan])
-    rows = run_to_end(search := new_search(30))
-    assert set(rows["fidelity"]) == {"confirm", "verify"}
-    assert search.islands[0].batches == 5
 
 
 def test_only_a_default_search_with_a_budget_past_its_first_island_will_grow(new_search):

@@ -6,12 +6,13 @@ import pytest
 import gaitopt
 from gaitopt import Parameter, Reflex
 from gaitopt.errors import InputError
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.gaits.controllers import CONTROLLERS
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.planning.plan import load_experiment
 from gaitopt.plugins import lookup
 from gaitopt.scoring.conditions import NOMINAL, Fidelity
+from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.islands.reflex_off import off_switches
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.storage.rows import OK
@@ -37,19 +38,19 @@ class Misdeclared(Flinch):
     parameters = {"keep": Parameter((0, 1), limits=(0, 1), off=2)}
 
 
-def problem_of(gait, **search):
-    return Problem(load_experiment({"robot": "y1-pp", "gait": gait, "search": search}))
+def task_of(gait, **search):
+    return Task(load_experiment({"robot": "y1-pp", "gait": gait, "search": search}))
 
 
-def searched(problem, limit, off_score, on_score=0.12):
+def searched(task, limit, off_score, on_score=0.12):
     """Run a search on made-up scores: `off_score(rows)` with every gain at 0, else `on_score`."""
-    search, seen = MultiFidelitySearch(problem, limit), []
-    gains = ["gain" in name for name in problem.gene_names]
+    search, seen = MultiFidelitySearch(task, limit), []
+    gains = ["gain" in name for name in task.gene_names]
     while (rows := search.ask()) is not None:
         is_off = (rows["genes"][:, gains] == 0).all(axis=1)
         rows["status"], rows["violation"] = OK, 0
         rows["score"] = np.where(is_off, off_score(rows), on_score)
-        for limit in problem.limits:
+        for limit in task.limits:
             rows[limit.metric] = 0
         search.tell(rows)
         seen.append(rows)
@@ -66,40 +67,40 @@ def poor_when_screened(rows):
     + [{"islands": 3}, {"ladder": False}, {"target": 0.1}, {"evaluations": 1}],
 )
 def test_the_fixed_gait_wins_however_badly_it_was_screened(settings):
-    problem = problem_of([WAVE, TOUCH], **{"evaluations": 30} | settings)
-    search, _ = searched(problem, problem.experiment.search.evaluations, poor_when_screened)
+    task = task_of([WAVE, TOUCH], **{"evaluations": 30} | settings)
+    search, _ = searched(task, task.experiment.search.evaluations, poor_when_screened)
     assert search.winner.scores[NOMINAL] == 0.33
     assert "reflex switched off: no setting" in search.note
-    assert search.searched <= problem.experiment.search.evaluations
+    assert search.searched <= task.experiment.search.evaluations
 
 
 def test_a_slower_gait_does_not_win_by_being_less_fragile():
     def fragile(rows):
         return np.where(rows["variation"] == NOMINAL, 0.33, 0.05)
 
-    search, _ = searched(problem_of([WAVE, TOUCH]), 30, fragile)
+    search, _ = searched(task_of([WAVE, TOUCH]), 30, fragile)
     assert search.winner.scores[NOMINAL] == 0.33
 
 
 def test_a_reflex_that_helps_wins_and_is_compared():
-    search, _ = searched(problem_of([WAVE, TOUCH]), 30, poor_when_screened, on_score=0.5)
+    search, _ = searched(task_of([WAVE, TOUCH]), 30, poor_when_screened, on_score=0.5)
     assert search.winner.scores[NOMINAL] == 0.5
     assert search.note == "With the reflex switched off, the best verified score is 33.0 cm/s."
 
 
 def test_each_warm_start_is_verified_with_its_reflex_off():
     starts = [{"h1_amplitude": 10}, {"h1_amplitude": 50, "touch_gain_ahead_pitch": 20}]
-    problem = problem_of([{"controller": "h1"}, TOUCH], start=starts, algorithm="de")
+    task = task_of([{"controller": "h1"}, TOUCH], start=starts, algorithm="de")
 
     def by_amplitude(rows):
         return poor_when_screened(rows) * (rows["genes"][:, 0] == 50)
 
-    assert searched(problem, 30, by_amplitude)[0].winner.scores[NOMINAL] == 0.33
+    assert searched(task, 30, by_amplitude)[0].winner.scores[NOMINAL] == 0.33
 
 
 def test_with_no_start_the_leader_is_tried_with_its_reflex_off():
-    problem = problem_of([{"controller": "h1"}, TOUCH], algorithm="de", population=10)
-    search, rows = searched(problem, 60, lambda rows: 0.2 + 0.1 * (rows["candidate"] > 0))
+    task = task_of([{"controller": "h1"}, TOUCH], algorithm="de", population=10)
+    search, rows = searched(task, 60, lambda rows: 0.2 + 0.1 * (rows["candidate"] > 0))
     assert search.winner.scores[NOMINAL] == pytest.approx(0.3)
     leader = rows[rows["candidate"] == 1][0]
     assert search.winner.genes[:2].tolist() == leader["genes"][:2].tolist()
@@ -107,12 +108,12 @@ def test_with_no_start_the_leader_is_tried_with_its_reflex_off():
 
 @pytest.mark.parametrize("stored", [None, False])
 def test_a_stored_run_without_the_key_asks_for_its_optimiser_s_candidates_alone(stored):
-    new = problem_of([WAVE, TOUCH], algorithm="de").experiment
+    new = task_of([WAVE, TOUCH], algorithm="de").experiment
     assert "try_reflex_off = true" in new.to_toml()
     search = new.search.model_copy(update={"try_reflex_off": stored})
-    problem = Problem(new.model_copy(update={"search": search}))
-    search, rows = searched(problem, 10, poor_when_screened)
-    np.testing.assert_array_equal(rows["genes"][:10], problem.optimizer().ask()[:10])
+    task = Task(new.model_copy(update={"search": search}))
+    search, rows = searched(task, 10, poor_when_screened)
+    np.testing.assert_array_equal(rows["genes"][:10], Algorithm(task).optimizer().ask()[:10])
     assert search.winner.scores[NOMINAL] == 0.12 and search.note is None
 
 
@@ -160,8 +161,8 @@ def test_a_reflex_added_to_a_gait_that_is_no_sine_starts_from_that_very_gait(tmp
 
 
 def test_no_gait_is_verified_twice():
-    problem = problem_of([{"controller": "h1"}, TOUCH])
-    _, rows = searched(problem, 40, lambda rows: 0.3 + 1e-3 * rows["candidate"])
+    task = task_of([{"controller": "h1"}, TOUCH])
+    _, rows = searched(task, 40, lambda rows: 0.3 + 1e-3 * rows["candidate"])
     verified = rows[(rows["fidelity"] == "verify") & (rows["variation"] == NOMINAL)]["candidate"]
     assert len(set(verified.tolist())) == len(verified) > 0
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gaitopt.evaluation.problem import Problem
+from gaitopt.evaluation.task import Task
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.search.islands import policy
@@ -14,7 +14,7 @@ from gaitopt.search.pareto.front_gaits import front_gaits
 def new_search(limit, objectives=("forward", "-power_w"), **keys):
     changes = {f"search.{key}": value for key, value in ({"samples": 40} | keys).items()}
     changes |= {"robot": "y1-pp", "objectives": objectives, "constraints": {"load": {"max": 0.8}}}
-    return MultiFidelitySearch(Problem(load_experiment("snake", changes)), limit)
+    return MultiFidelitySearch(Task(load_experiment("snake", changes)), limit)
 
 
 def speed_costs_power(rows):
@@ -34,7 +34,7 @@ def run_to_end(search, results=speed_costs_power):
         for name in METRICS:
             rows[name] = 0.5
         rows["objective_1"], rows["objective_2"] = results(rows)
-        rows["score"] = rows[f"objective_{search.problem.main_objective + 1}"]
+        rows["score"] = rows[f"objective_{search.task.main_objective + 1}"]
         rows["status"], rows["violation"] = "ok", (rows["load"] / 0.8 - 1).clip(min=0)
         search.tell(rows)
         told.append(rows)
@@ -60,7 +60,7 @@ def test_the_front_is_verified_feasible_moving_and_non_dominated(keys, monkeypat
         assert not ((feasible["objective_1"] > speed) & (feasible["objective_2"] >= cost)).any()
     assert 0.7 < values[0, 0] <= 0.8
     assert 0.1 * values[0, 0] <= values[-1, 0] < 0.3
-    perturbations = search.problem.experiment.perturbations
+    perturbations = search.task.experiment.perturbations
     assert all(list(c.scores) == ["nominal", *perturbations] for c in search.front)
 
 
@@ -94,7 +94,7 @@ def test_a_gait_is_judged_by_an_objective_on_which_it_gains():
 
     search = new_search(200, ("forward", "turn-left"))
     run_to_end(search, forward_or_turn)
-    first, *_, last = (gait.verification for gait in front_gaits(search.problem, search.front))
+    first, *_, last = (gait.verification for gait in front_gaits(search.task, search.front))
     assert (first["objective"], first["fragile"]) == ("forward", False)
     assert (last["objective"], last["fragile"], last["worst_share"]) == ("turn-left", True, 0.5)
     assert last["score"] == last["objectives"]["turn-left"]

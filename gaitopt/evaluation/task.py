@@ -1,0 +1,179 @@
+"""What an experiment asks for: a robot, the gaits to try on it, and how they are scored."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gaitopt.errors import GaitoptError, InputError
+from gaitopt.experiment.schema import Experiment, Search
+from gaitopt.files.settings import error_context
+from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.space.gait_space import GaitSpace
+from gaitopt.optimizers import Bounds
+from gaitopt.plugins import require_trusted
+from gaitopt.robots.robot import Robot, build_robot
+from gaitopt.scoring import conditions
+from gaitopt.scoring.conditions import (
+    NOMINAL,
+    PERTURBATIONS,
+    Fidelity,
+    Role,
+    StageSettings,
+    Variation,
+)
+from gaitopt.scoring.constraints import limits_of
+from gaitopt.scoring.objective_list import as_objective, main_position
+from gaitopt.scoring.objectives import Scorer
+from gaitopt.scoring.stage import Stage
+from gaitopt.simulation.world import World
+from gaitopt.storage.folder import RunFolder
+from gaitopt.storage.metadata import EXPERIMENT_FILE
+from gaitopt.storage.rows import FORMAT_2_FIELDS, OBJECTIVE_FIELDS, row_type
+
+
+class Task:
+    """An experiment, built and checked. It knows nothing of the optimiser.
+
+    Building imports the user's controllers and objectives.
+
+    Args:
+        experiment: The validated settings.
+        robot: The experiment's robot, if it is built already.
+        stages: How each stage simulates its episodes, before the experiment's `search.step` and
+            `search.duration` are applied. By default, `default_stages`.
+
+    Raises:
+        InputError: The robot, gait, objective or duration is not usable.
+    """
+
+    default_stages = StageSettings()
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        robot: Robot | None = None,
+        stages: StageSettings | None = None,
+    ) -> None:
+        self.experiment = experiment
+        self.robot = robot or build_robot(experiment.robot)
+        max_speed_demand = experiment.constraints.get("speed_demand", {}).get("max", np.inf)
+        self.space = GaitSpace(experiment.gait, self.robot.skeleton, max_speed_demand)
+        if not self.space.genes:
+            raise InputError("gait: every parameter is fixed. Give one a range, as in [0, 60].")
+        self.limits = limits_of(experiment.constraints)
+        # Runs of format 1 could search a parameter with the name of a later column.
+        reserved = set(row_type(1).names or ()) - set(FORMAT_2_FIELDS)
+        if self.limits:
+            reserved |= {"violation", *(limit.metric for limit in self.limits)}
+        if experiment.objectives:
+            reserved |= set(OBJECTIVE_FIELDS)
+        if taken := set(self.gene_names) & reserved:
+            raise InputError(f"gait: {taken.pop()!r} is a result's name. Rename that parameter.")
+        self.scorers = _scorers(experiment, self.robot)
+        """One for each of the experiment's `objectives`, or for its only one."""
+        self.main_objective = main_position(experiment.objectives or ())
+        self.scorer = self.scorers[self.main_objective]
+        domains = [gene.domain for gene in self.space.genes]
+        steps, wraps = np.array([d.step for d in domains]), np.array([d.wraps for d in domains])
+        self.bounds = Bounds(self.space.lower, self.space.upper, steps, wraps)
+
+        search = experiment.search
+        randomised = conditions.random_robots(search.random_robots, experiment.seed)
+        stressed = conditions.stress_variations(experiment.perturbations or PERTURBATIONS)
+        self.variations = (
+            {NOMINAL: Variation(role=Role.NOMINAL)} | PERTURBATIONS | randomised | stressed
+        )
+        self.search_variations = [NOMINAL, *randomised]
+        self.search_stage = Stage.SCREEN if search.ladder else Stage.FIXED
+        # Among obstacles no two cycles are alike, so the first predict nothing of the rest.
+        self.has_even_ground = all(ground.kind in ("flat", "tube") for ground in experiment.ground)
+        order = conditions.PERTURBATION_ORDER
+        self.confirm_perturbations = order if self.has_even_ground else order[:1]
+        repeats = self.has_even_ground and not self.space.closed_loop
+        self._stages = _adapt_stages(search, stages or self.default_stages, repeats)
+        with error_context("search.duration"):
+            longest = self.fidelity(Stage.VERIFY)
+            self.episode_angles = longest.angles(self.space.period.high, self.robot.skeleton)
+
+    @property
+    def gene_names(self) -> list[str]:
+        """The searched parameters, in the order of a candidate's genes."""
+        return [gene.name for gene in self.space.genes]
+
+    @cached_property
+    def worlds(self) -> list[World]:
+        """The robot on each of the experiment's grounds, compiled on first use."""
+        return [World(self.robot, ground, self.space.senses) for ground in self.experiment.ground]
+
+    def combine(self, scores: np.ndarray) -> np.ndarray:
+        """The mean or the worst of `scores` over the last axis: grounds or random robots."""
+        if scores.shape[-1] == 1:
+            return scores[..., 0]
+        worst = self.experiment.search.combine == "worst"
+        return scores.min(axis=-1) if worst else scores.mean(axis=-1)
+
+    def fidelity(self, stage: Stage, variation: str = NOMINAL) -> Fidelity:
+        """How an episode of that stage and variation is simulated."""
+        return self._stages.of(stage, self.variations[variation].role)
+
+    def gait(self, genes: np.ndarray) -> Gait:
+        """The gait of one candidate, with its robot and its first ground.
+
+        Raises:
+            GaitoptError: The controller gives no periodic gait for these genes.
+        """
+        (gait,) = self.space.gaits(genes[None])
+        if gait is None:
+            raise GaitoptError(f"there is no gait: {self.space.unsettled_reason}.")
+        ground = self.experiment.ground[0].model_dump(exclude_defaults=True)
+        return replace(gait, robot=self.robot.table, ground=ground)
+
+
+def stored_task(run: RunFolder, objective: str = "speed") -> Task:
+    """A stored run's robot, gaits and constraints, under a bundled objective in place of its own.
+
+    Raises:
+        InputError: Its controller is code that the user has not imported, or its `[gait]` no
+            longer fits its episodes.
+    """
+    source, experiment = run.path / EXPERIMENT_FILE, run.experiment
+    kept = experiment.search.model_dump(include={"step", "duration", "combine"})
+    changes = {"objective": objective, "objectives": None, "search": Search(**kept)}
+    with error_context(source):
+        for table in experiment.gait if isinstance(experiment.gait, list) else [experiment.gait]:
+            require_trusted(str(table.get("controller")))
+        task = Task(experiment.model_copy(update=changes))
+    if task.gene_names != run.record.gene_names:
+        raise InputError(f"{source}: the searched parameters were edited. Restore the file.")
+    return task
+
+
+def _adapt_stages(search: Search, stages: StageSettings, repeats: bool) -> StageSettings:
+    """Apply `search.step` and `search.duration`. No later stage is coarser than the first.
+
+    `repeats` says whether a gait's cycles can be alike, so that episodes may end early.
+    """
+    screen = stages.screen if repeats and not search.duration else stages.screen_in_full
+    screen, fixed = (
+        replace(
+            each, step_s=search.step or each.step_s, duration_s=search.duration or each.duration_s
+        )
+        for each in (screen, stages.fixed)
+    )
+    first = screen if search.ladder else fixed
+    refined = StageSettings(*(fidelity.at_least(first) for fidelity in stages))
+    return refined._replace(screen=screen, fixed=fixed)
+
+
+def _scorers(experiment: Experiment, robot: Robot) -> list[Scorer]:
+    search = experiment.search
+    if not experiment.objectives:
+        with error_context("objective"):
+            return [Scorer(experiment.objective, robot, search.still_score or 0.0)]
+    at_rest = dict(enumerate(search.still_scores or ()))
+    with error_context("objectives"):
+        return [
+            Scorer(as_objective(entry), robot, at_rest.get(position, 0.0))
+            for position, entry in enumerate(experiment.objectives)
+        ]
