@@ -17,7 +17,6 @@ from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import build_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import PERTURBED, Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -47,7 +46,7 @@ def speeds_cm_s(gaits: list[Gait]) -> np.ndarray:
         ground = Ground(**gaits[0].ground | {"seed": terrain})
         world = World(robot, ground, {"touch"} if gaits[0].closed_loop else ())
         traces = play(world, gaits, PERTURBED, Variation())
-        columns.append([measure(trace, ends, robot)["speed_m_s"] for trace in traces])
+        columns.append([trace.metrics(ends, robot)["speed_m_s"] for trace in traces])
     return 100 * np.transpose(columns)
 
 

@@ -25,6 +25,7 @@ from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import VERIFY, Variation
 from gaitopt.scoring.metrics import measure
+from gaitopt.scoring.trace import cycles_of
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
@@ -95,7 +96,7 @@ def wave_speeds_m_s(robot: Robot, ground: Ground) -> np.ndarray:
         gaits.append(Gait(GaitTable(robot.joints, period_s, frames)))
     traces = play(World(robot, ground), gaits, VERIFY, Variation())
     ends = [VERIFY.cycle_ends_s(gait.table.period_s) for gait in gaits]
-    return np.array([measure(*each, robot)["speed_m_s"] for each in zip(traces, ends, strict=True)])
+    return measure(cycles_of(traces, ends), robot)["speed_m_s"]
 
 
 def simulated_robot(name: str, seed: int) -> None:

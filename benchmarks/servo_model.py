@@ -23,7 +23,6 @@ from gaitopt.robots.robot import Robot, build_robot, load_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.terrain.contacts import STIFF_CONTACT_S
 from gaitopt.scoring.conditions import SCREEN, VERIFY, Fidelity, Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -83,7 +82,7 @@ def _speeds(world: World, gaits: Sequence[Gait], fidelity: Fidelity) -> np.ndarr
         (trace,) = play(world, [gait], fidelity, Variation())
         if trace is not None:
             ends_s = fidelity.cycle_ends_s(gait.table.period_s)
-            speeds[index] = measure(trace, ends_s, world.robot)["speed_m_s"]
+            speeds[index] = trace.metrics(ends_s, world.robot)["speed_m_s"]
     return speeds
 
 

@@ -10,7 +10,6 @@ from gaitopt.robots.physics.introspection import free_address
 from gaitopt.robots.robot import load_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import Fidelity, Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -48,7 +47,7 @@ def episode(body, settings, ground=None, variation=None, fidelity=QUICK, heading
     if heading_deg:
         turn_start(world, heading_deg)
     (trace,) = play(world, [gait], fidelity, variation or Variation(), detail=True)
-    return trace, measure(trace, fidelity.cycle_ends_s(gait.table.period_s), body)
+    return trace, trace.metrics(fidelity.cycle_ends_s(gait.table.period_s), body)
 
 
 def metrics(*arguments, **keys):

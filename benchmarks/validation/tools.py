@@ -13,8 +13,8 @@ from gaitopt.robots.schema.components import bundled_components
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.terrain.contacts import STIFF_CONTACT_S
 from gaitopt.scoring.conditions import Fidelity, Variation
-from gaitopt.scoring.metrics import Metrics, measure
-from gaitopt.simulation.episodes import Trace
+from gaitopt.scoring.metrics import Metrics
+from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -58,7 +58,7 @@ def metrics(
     robot: Robot, gaits: Sequence[Gait], fidelity: Fidelity = TWO_CYCLES, **ground: Any
 ) -> list[Metrics]:
     return [
-        measure(trace, fidelity.cycle_ends_s(gait.table.period_s), robot)
+        trace.metrics(fidelity.cycle_ends_s(gait.table.period_s), robot)
         for gait, trace in zip(gaits, traces(robot, gaits, fidelity, **ground), strict=True)
     ]
 

@@ -8,9 +8,12 @@ import numpy as np
 from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import MAX_EPISODE_ANGLES
 from gaitopt.scoring.constraints import fall_violation, violation
+from gaitopt.scoring.cycles import Cycles
 from gaitopt.scoring.falls import forbidden_fall
-from gaitopt.scoring.metrics import METRICS, Metrics, measure
+from gaitopt.scoring.kinds import Columns
+from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.stage import Stage
+from gaitopt.scoring.trace import cycles_of
 from gaitopt.simulation.footfalls import footfalls_of
 from gaitopt.simulation.playback import play
 from gaitopt.storage.rows import DIVERGED, FAILED, FELL, OBJECTIVE_FIELDS, OK, UNSETTLED
@@ -52,40 +55,48 @@ def _evaluate_batch(task: Task, rows: np.ndarray) -> np.ndarray:
     world = task.worlds[ground]
     fall = forbidden_fall(task.experiment.constraints, world.rest_height_m)
     traces = play(world, list(gaits.values()), fidelity, task.variations[variation], fall=fall)
-    measured = rows[list(METRICS)]
-    for (number, gait), trace in zip(gaits.items(), traces, strict=True):
-        row = rows[number]
-        if trace is None:
-            row["status"] = DIVERGED
-            continue
-        if fall and (down := fall.has_fallen(trace.tilt_deg, trace.height_m)).any():
-            row["status"], row["violation"] = FELL, fall_violation(trace.time_s[down.argmax()])
-            continue
-        ends = fidelity.measured_ends_s(gait.table.period_s, trace.time_s[-1])
-        metrics = measure(trace, ends, task.robot)
-        measured[number] = tuple(metrics.values())
-        row["violation"] = violation(task.limits, metrics)
-        if stage != Stage.SCREEN:
-            row["footfalls"] = footfalls_of(trace, ends, task.robot.skeleton.legs)
-        scores = score_episode(task, stage, variation, metrics)
-        row["status"] = OK if scores else FAILED
-        for name, score in scores.items():
-            row[name] = score
+    ends = [
+        fidelity.measured_ends_s(gait.table.period_s, trace.time_s[-1] if trace else math.inf)
+        for gait, trace in zip(gaits.values(), traces, strict=True)
+    ]
+    cycles, played = cycles_of(traces, ends, fall), rows[list(gaits)]
+    fill_results(task, played, cycles)
+    if stage != Stage.SCREEN:
+        for row, trace, ends_s in zip(played, traces, ends, strict=True):
+            if trace and row["status"] != FELL:
+                row["footfalls"] = footfalls_of(trace, ends_s, task.robot.skeleton.legs)
+    rows[list(gaits)] = played
     return rows
 
 
-def score_episode(task: Task, stage: Stage, variation: str, metrics: Metrics) -> dict[str, float]:
-    """An episode's `score`, and each of several objectives, by field. Empty unless all are finite.
+def fill_results(task: Task, rows: np.ndarray, cycles: Cycles) -> None:
+    """Write the status, metrics, violation and scores of `rows`, of one stage and variation."""
+    stage, variation = rows[["fidelity", "variation"]][0].item()
+    metrics, measured = measure(cycles, task.robot), cycles.measured
+    for name, column in metrics.items():
+        rows[name] = column
+    fallen = np.where(cycles.diverged, np.nan, fall_violation(cycles.fell_s))
+    rows["violation"] = np.where(measured, violation(task.limits, metrics), fallen)
+    scored = {name: column[measured] for name, column in metrics.items()}
+    for name, column in score_episodes(task, stage, variation, scored).items():
+        rows[name][measured] = column
+    rows["status"] = np.select(
+        [cycles.diverged, ~measured, np.isnan(rows["score"])], [DIVERGED, FELL, FAILED], OK
+    )
+
+
+def score_episodes(
+    task: Task, stage: Stage, variation: str, metrics: Columns
+) -> dict[str, np.ndarray]:
+    """The `score`, and each of several objectives, by field. All are NaN unless all are finite.
 
     It needs only what a row stores, so `resume` can compute it again.
     """
     always_predict = stage == Stage.SCREEN and task.has_even_ground
     ended_early = metrics["duration_s"] < task.fidelity(stage, variation).duration_s - 1e-6
-    values = [
-        scorer.predict(metrics) if always_predict or ended_early else scorer.score(metrics)
-        for scorer in task.scorers
-    ]
-    if not all(map(math.isfinite, values)):
-        return {}
+    values = np.array(
+        [scorer.predict(metrics, always_predict | ended_early) for scorer in task.scorers]
+    )
+    values = np.where(np.isfinite(values).all(axis=0), values, np.nan)
     several = dict(zip(OBJECTIVE_FIELDS, values, strict=False)) if len(values) > 1 else {}
     return {"score": values[task.main_objective], **several}

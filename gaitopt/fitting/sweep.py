@@ -12,7 +12,6 @@ from gaitopt.gaits.table import GaitTable, ramp, round_angles
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.world import World
 
@@ -89,7 +88,7 @@ def _danger(world: World, table: GaitTable, on_bench: bool) -> str | None:
     episode.advance((skeleton.rest_deg + offsets)[None])
     if (trace := episode.trace(0)) is None:
         return "cannot be simulated"
-    metrics = measure(trace, np.array([0.0, times[-1]]), world.robot)
+    metrics = trace.metrics(np.array([0.0, times[-1]]), world.robot)
     is_tilted = bool(skeleton.legs) and np.ptp(trace.tilt_deg) > MAX_TILT_DEG
     if not on_bench and (is_tilted or np.degrees(np.ptp(trace.roll_rad)) > 2 * MAX_ROLL_DEG):
         return "tips over"

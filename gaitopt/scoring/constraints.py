@@ -66,12 +66,12 @@ def limits_of(constraints: Constraints) -> list[Limit]:
 
 
 def violation(limits: list[Limit], metrics: Columns) -> Any:
-    """The sum of an episode's violations of each limit. It is 0 if the episode is feasible."""
+    """Each episode's sum of the violations of the limits. It is 0 for a feasible episode."""
     return sum(limit.violation(metrics[limit.metric]) for limit in limits)
 
 
-def fall_violation(time_s: float) -> float:
-    """The violation of an episode that ended in a fall. A later fall is better."""
+def fall_violation(time_s: Any) -> Any:
+    """The violation of each episode that fell at `time_s`. A later fall is better."""
     return FALL_VIOLATION * (1 + 1 / (1 + time_s))
 
 

@@ -1,16 +1,15 @@
-"""Measures an episode: motion, energy, posture and servo load over whole cycles."""
+"""Measures episodes: motion, energy, posture and servo load over whole cycles."""
 
 from __future__ import annotations
 
-import cmath
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaitopt.scoring.cycles import Cycles
+
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
-    from gaitopt.simulation.episodes import Trace
 
 POSTURE_AND_LOAD = (
     "tilt_max_deg",
@@ -52,79 +51,63 @@ MIN_LENGTHS_PER_S = 2e-5
 Metrics = dict[str, float]
 
 
-def measure(trace: Trace, cycle_ends_s: np.ndarray, robot: Robot) -> Metrics:
-    """The METRICS of an episode, in SI units with angles in degrees.
+@np.errstate(all="ignore")
+def measure(cycles: Cycles, robot: Robot) -> dict[str, np.ndarray]:
+    """Each of METRICS for a batch, shape (episodes,), in SI units with angles in degrees.
 
     With m[i] the step and turn of cycle i in the robot's own frame,
 
         steadiness = max(0, 1 - mean(|m[i] - mean(m)|) / |mean(m)|)
 
-    A robot that moves by less than MIN_LENGTHS_PER_S gets zero for every metric of motion.
-
-    Args:
-        trace: The episode.
-        cycle_ends_s: When the first measured cycle starts, and when each one ends.
-        robot: Supplies the length and the mass.
+    A robot that moves by less than MIN_LENGTHS_PER_S gets zero for every metric of motion. An
+    episode that fell or diverged gets NaN. No bit of a result depends on the rest of the batch.
     """
-    # With so few cycles, plain numbers are several times faster than arrays.
-    x, y, headings, rolls, work = (
-        np.interp(cycle_ends_s, trace.time_s, series).tolist()
-        for series in (*trace.centre_m.T[:2], trace.heading_rad, trace.roll_rad, trace.work_j)
-    )
-    start_s, end_s = float(cycle_ends_s[0]), float(cycle_ends_s[-1])
-    cycles, duration, length = len(x) - 1, end_s - start_s, max(robot.size_m)
-    first, last = trace.time_s.searchsorted([start_s - 1e-9, end_s - 1e-9])
-    inside = slice(first, last) if last > first else slice(None)
-    # Points on the ground are complex numbers, so a product rotates them.
-    points = list(map(complex, x, y))
+    count, duration, length = cycles.count, cycles.duration_s, max(robot.size_m)
+    x, y, heading = cycles.centre_m[..., 0], cycles.centre_m[..., 1], cycles.heading_rad
+    is_cycle = np.arange(heading.shape[1] - 1) < count[:, None]
+
+    def mean(each: np.ndarray) -> np.ndarray:
+        # Not `sum`, which adds in pairs, so that its rounding would vary with the padding.
+        return np.asarray(np.where(is_cycle, each, 0.0).cumsum(axis=1)[:, -1] / count)
 
     # Each cycle's motion as the robot sees it: a steady gait repeats it, straight or curved.
-    steps = [(points[i + 1] - points[i]) * cmath.rect(1, -headings[i]) for i in range(cycles)]
-    turns = [(headings[i + 1] - headings[i]) * length / 4 for i in range(cycles)]
-    step, turn = sum(steps) / cycles, sum(turns) / cycles
-    motion = math.hypot(abs(step), turn)
-    scatter = sum(math.hypot(abs(s - step), t - turn) for s, t in zip(steps, turns, strict=True))
-    moving = motion * cycles / duration > MIN_LENGTHS_PER_S * length
+    moves = (*_seen_from(heading[:, :-1], np.diff(x), np.diff(y)), np.diff(heading) * length / 4)
+    ahead, left, turn = usual = [mean(each) for each in moves]
+    motion = np.sqrt(ahead**2 + left**2 + turn**2)
+    errors = [each - value[:, None] for each, value in zip(moves, usual, strict=True)]
+    scatter = mean(np.sqrt(sum(error**2 for error in errors)))
+    moving = motion * count / duration > MIN_LENGTHS_PER_S * length
 
-    velocity = (points[-1] - points[0]) / duration if moving else 0j
-    facing = trace.heading_rad[inside]
-    body_velocity = velocity * cmath.rect(1, -facing.sum() / len(facing))
-    power = (work[-1] - work[0]) / duration
+    velocity = (x[:, -1] - x[:, 0]) / duration, (y[:, -1] - y[:, 0]) / duration
+    forward, sideways = _seen_from(cycles.mean_heading_rad, *velocity)
+    if_moving = {
+        "speed_m_s": np.hypot(*velocity),
+        "step_m": np.hypot(ahead, left),
+        "forward_m_s": forward,
+        "sideways_m_s": sideways,
+        "advance_m_s": _seen_from(cycles.start_heading_rad, *velocity)[0],
+        "turn_deg_cycle": np.degrees(heading[:, -1] - heading[:, 0]) / count,
+        "roll_deg_cycle": np.degrees(cycles.roll_rad) / count,
+        "steadiness": np.maximum(0.0, 1 - scatter / motion),
+    }
+    metrics = vars(cycles) | {name: np.where(moving, v, 0.0) for name, v in if_moving.items()}
+    speed, power = metrics["speed_m_s"], cycles.work_j / duration
     weight = robot.mass_kg * GRAVITY_M_S2
-    metrics = {
-        "speed_m_s": abs(velocity),
-        "step_m": abs(step),
-        "forward_m_s": body_velocity.real,
-        "sideways_m_s": body_velocity.imag,
-        "advance_m_s": (velocity * cmath.rect(1, -trace.heading_rad[0])).real,
-        "turn_deg_cycle": math.degrees(headings[-1] - headings[0]) / cycles,
-        "roll_deg_cycle": math.degrees(rolls[-1] - rolls[0]) / cycles,
-        "energy_j_cycle": power * duration / cycles,
+    metrics |= {
+        "energy_j_cycle": cycles.work_j / count,
         "power_w": power,
-        "cost_of_transport": power / (weight * abs(velocity)) if velocity else math.nan,
-        "peak_torque_n_m": trace.peak_torque_n_m[inside].max(),
-        "steadiness": max(0.0, 1 - scatter / cycles / motion) if moving else 0.0,
-        "period_s": duration / cycles,
-        "duration_s": duration,
-        **_posture_and_load(trace, inside),
+        "cost_of_transport": np.where(speed > 0, power / (weight * speed), np.nan),
+        "period_s": duration / count,
     }
-    if not moving:
-        metrics |= {"step_m": 0.0, "turn_deg_cycle": 0.0, "roll_deg_cycle": 0.0}
     # Adding 0.0 turns -0.0 into 0.0.
-    return {name: float(metrics[name]) + 0.0 for name in METRICS}
+    nan_or_zero = np.where(cycles.measured, 0.0, np.nan)
+    return {name: metrics[name] + nan_or_zero for name in METRICS}
 
 
-def _posture_and_load(trace: Trace, inside: slice) -> Metrics:
-    """The metrics of POSTURE_AND_LOAD, over the samples `inside`. `fmax` skips NaN joints."""
-    count = len(trace.time_s[inside])
-    on_ground, self_contact, body_contact = trace.contact[inside, :3].sum(axis=0) / count
-    return {
-        "tilt_max_deg": trace.tilt_deg[inside].max(),
-        "height_min_m": trace.height_m[inside].min(),
-        "body_contact": body_contact,
-        "airborne": 1 - on_ground,
-        "speed_demand": trace.speed_demand[inside].max(),
-        "saturation": trace.saturation[inside].sum(axis=0).max() / count,
-        "load": math.sqrt(np.fmax.reduce(trace.load_squared[inside].sum(axis=0)) / count),
-        "self_contact": self_contact,
-    }
+def _seen_from(heading: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A vector's parts along a heading and to its left.
+
+    Not a complex product, which NumPy fuses in some of its loops and not in others.
+    """
+    cos, sin = np.cos(heading), np.sin(heading)
+    return x * cos + y * sin, y * cos - x * sin

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +10,15 @@ import numpy as np
 from gaitopt.errors import InputError
 from gaitopt.plugins import is_import_path, lookup
 from gaitopt.scoring.conditions import VERIFIED_OVER_S
-from gaitopt.scoring.kinds import turn_and_step_m
-from gaitopt.scoring.metrics import GRAVITY_M_S2, METRICS, Metrics
+from gaitopt.scoring.kinds import Columns, turn_and_step_m
+from gaitopt.scoring.metrics import GRAVITY_M_S2, METRICS
 from gaitopt.scoring.user_objectives import checked
 
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
 
-Objective = Callable[[Mapping[str, float]], float]
+Objective = Callable[[Mapping[str, Any]], Any]
+"""From columns of metrics, with the robot's size, to a column of scores."""
 
 # A hobby servo at rest draws about 5 mA at 5 V. Without it, barely moving would be efficient.
 IDLE_POWER_W = 0.025
@@ -38,22 +38,22 @@ TRAVEL_TERMS = (
 )
 
 
-def _turn_left(metrics: Mapping[str, float]) -> float:
+def _turn_left(metrics: Columns) -> Any:
     """Turn rate in deg/s × turn² / (turn² + step²), which favours turning on the spot.
 
     The factor is 1/2 when the radius of the path is a quarter of the robot's length.
     """
     turn, step = turn_and_step_m(metrics, metrics["length_m"])
-    on_the_spot = turn**2 / (turn**2 + step**2) if turn else 0.0
-    return float(on_the_spot * metrics["turn_deg_cycle"] / metrics["period_s"])
+    on_the_spot = np.where(turn == 0, 0.0, turn**2 / (turn**2 + step**2))
+    return on_the_spot * metrics["turn_deg_cycle"] / metrics["period_s"]
 
 
-def _motion(metrics: Mapping[str, float]) -> float:
+def _motion(metrics: Columns) -> Any:
     """sqrt(turn² + step²) / period, in m/s: motion of any kind, for building a repertoire."""
-    return math.hypot(*turn_and_step_m(metrics, metrics["length_m"])) / metrics["period_s"]
+    return np.hypot(*turn_and_step_m(metrics, metrics["length_m"])) / metrics["period_s"]
 
 
-def _efficiency(metrics: Mapping[str, float]) -> float:
+def _efficiency(metrics: Columns) -> Any:
     """m g v / (power + idle power): the inverse of the cost of transport."""
     power = metrics["power_w"] + IDLE_POWER_W * metrics["joints"]
     return metrics["mass_kg"] * GRAVITY_M_S2 * metrics["speed_m_s"] / power
@@ -103,32 +103,38 @@ class Scorer:
             "joints": float(len(robot.joints)),
         }
 
-    def score(self, metrics: Metrics) -> float:
-        """The weighted sum. For a robot that stays still, every bundled term counts as 0."""
-        inputs = metrics | self._robot_facts
-        still = is_still(metrics, inputs["mass_kg"])
-        total = 0.0
+    @np.errstate(all="ignore")
+    def score(self, metrics: Columns) -> Any:
+        """The weighted sum: a number for one episode's metrics, and a column for columns.
+
+        For a robot that stays still, every bundled term counts as 0.
+        """
+        inputs: dict[str, Any] = {name: np.asarray(metrics[name]) for name in METRICS}
+        inputs |= self._robot_facts
+        still = is_still(inputs, inputs["mass_kg"])
+        total: Any = 0.0
         for name, weight, objective in self._terms:
             # A user's objective has its own scale, on which zero might be the best score.
-            if still and not is_import_path(name):
-                continue
-            total += weight * float(objective(inputs))
-        return total
+            value = objective(inputs)
+            total = total + weight * (value if is_import_path(name) else np.where(still, 0, value))
+        return total if np.ndim(total) else float(total)
 
-    def predict(self, metrics: Metrics) -> float:
-        """Estimate from a short episode the score of one of full length.
+    @np.errstate(all="ignore")
+    def predict(self, metrics: Columns, where: Any = True) -> Any:
+        """Estimate from short episodes the scores of ones of full length.
 
         Speeds are scaled to VERIFIED_OVER_S, since a curved path loses distance as its chord falls
         behind its arc. Unequal cycles are mostly luck, so the score s then becomes
 
             s - |s - still score| × min(1, UNSTEADINESS_PENALTY × (1 - steadiness))
+
+        An episode for which `where` is False gets its plain score.
         """
-        half_turn_per_s = math.radians(metrics["turn_deg_cycle"]) / metrics["period_s"] / 2
-        durations = metrics["duration_s"], max(metrics["duration_s"], VERIFIED_OVER_S)
-        now, later = (_arc_to_chord(half_turn_per_s * duration) for duration in durations)
-        score = self.score(metrics | {name: metrics[name] * now / later for name in TRAVEL_METRICS})
-        penalty = min(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
-        return score - abs(score - self.still_score) * penalty
+        kept = np.where(where, _chord_ratio(metrics, VERIFIED_OVER_S, 0.0), 1.0)
+        scaled = {name: metrics[name] * kept for name in TRAVEL_METRICS}
+        score = self.score({name: metrics[name] for name in METRICS} | scaled)
+        penalty = np.minimum(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
+        return score - abs(score - self.still_score) * np.where(where, penalty, 0.0)
 
     def over_horizon(self, rows: np.ndarray, horizon_s: float) -> np.ndarray:
         """The predicted scores of `rows`, as if the robot had to hold its course for only so long.
@@ -137,17 +143,24 @@ class Scorer:
         """
         if not self.is_travel:
             return rows["score"]
-        half_turn_per_s = np.radians(rows["turn_deg_cycle"]) / rows["period_s"] / 2
-        full, short = (
-            _arc_to_chord(half_turn_per_s * np.maximum(rows["duration_s"], duration))
-            for duration in (VERIFIED_OVER_S, horizon_s)
-        )
-        return np.asarray(rows["score"] * np.nan_to_num(full / short, nan=1.0))
+        ratio = _chord_ratio(rows, horizon_s, VERIFIED_OVER_S)
+        return np.asarray(rows["score"] * np.nan_to_num(ratio, nan=1.0))
+
+
+def _chord_ratio(metrics: Columns, over_s: float, against_s: float) -> Any:
+    """A curve's straight speed over one time / that over another. Each is at least the episode."""
+    half_turn_per_s = np.radians(metrics["turn_deg_cycle"]) / metrics["period_s"] / 2
+    over, against = (
+        _arc_to_chord(half_turn_per_s * np.maximum(metrics["duration_s"], duration_s))
+        for duration_s in (over_s, against_s)
+    )
+    return against / over
 
 
 def _arc_to_chord(half_turn: Any) -> Any:
     """x / sin(x) ≈ 1 + x²/6 + 7x⁴/360, which stays finite where the path closes on itself."""
-    return 1 + half_turn**2 / 6 + 7 * half_turn**4 / 360
+    square = half_turn * half_turn
+    return 1 + square / 6 + 7 * square * square / 360
 
 
 def _term(name: str) -> Objective:

@@ -4,12 +4,16 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from gaitopt.errors import GaitoptError, InputError, unknown_name
 from gaitopt.plugins import describe_error
 
 
-def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, float]], float]:
-    """Return the objective as a function that gives a float or raises GaitoptError.
+def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, Any]], Any]:
+    """Return the objective as a function of columns, which raises GaitoptError if it fails.
+
+    The objective itself is called once an episode, with a dict of plain floats.
 
     Raises:
         InputError: The objective cannot be called with one argument.
@@ -25,7 +29,7 @@ def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, 
 
     def score(metrics: Mapping[str, float]) -> float:
         try:
-            # A copy, since the other terms of a weighted objective read the same metrics.
+            # A copy, since the advice below lists the metrics.
             result = objective(dict(metrics))
         except (Exception, SystemExit) as error:
             raise GaitoptError(
@@ -39,7 +43,13 @@ def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, 
                 "number, where higher is better."
             ) from None
 
-    return score
+    def score_each(columns: Mapping[str, Any]) -> np.ndarray:
+        table = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
+        episodes = table.reshape(-1, len(columns)).tolist()
+        scores = [score(dict(zip(columns, values, strict=True))) for values in episodes]
+        return np.reshape(scores, table.shape[:-1])
+
+    return score_each
 
 
 def _advice(error: BaseException, metrics: Mapping[str, float]) -> str:

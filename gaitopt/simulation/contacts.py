@@ -7,10 +7,7 @@ import numpy as np
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import Robot
-
-GROUND, SELF, BODY, FEET = 0, 1, 2, slice(3, None)
-"""The kinds of contact: any with the ground, between links, of anything but a foot with the
-ground, and of each leg's foot with the ground."""
+from gaitopt.scoring.trace import BODY, FEET, GROUND, SELF
 
 _BODY, _SUBTREE = mujoco.mjtObj.mjOBJ_BODY, mujoco.mjtObj.mjOBJ_XBODY
 

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from gaitopt.robots.physics.introspection import motor_dofs, stall_torques_n_m
 from gaitopt.robots.physics.mujoco_api import Batch, SimulationError, mujoco, quietly
 from gaitopt.scoring.conditions import Variation
 from gaitopt.scoring.falls import Fall
+from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.history import History
 from gaitopt.simulation.servo_load import SATURATED_ABOVE, frames_to_free_speed, table_steps_deg
 from gaitopt.simulation.world import World, starting_history
@@ -20,38 +20,6 @@ from gaitopt.simulation.world import World, starting_history
 # No real robot covers this many body lengths a second, so the physics must have diverged.
 RUNAWAY_LENGTHS_PER_S = 200.0
 MAX_PENDING_FRAMES = 50
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """One episode, sampled at the start and at the end of every servo frame."""
-
-    time_s: np.ndarray
-    """Shape (samples,), as is every series whose shape is not given."""
-    centre_m: np.ndarray
-    """(samples, 3): the centre of mass."""
-    heading_rad: np.ndarray
-    """The turn about the vertical that best lays the rest pose on the present one, unwrapped."""
-    roll_rad: np.ndarray
-    """The links' mean turn about the body's length, unwrapped."""
-    work_j: np.ndarray
-    """The running total of |torque x rate| at the servos' shafts."""
-    peak_torque_n_m: np.ndarray
-    """The largest |torque| of any servo within the frame."""
-    tilt_deg: np.ndarray
-    """The angle between the base's up and the world's."""
-    height_m: np.ndarray
-    """The height of the centre of mass above the ground at the start."""
-    contact: np.ndarray
-    """(samples, kinds): the share of the frame with each kind of contact in `contacts`."""
-    speed_demand: np.ndarray
-    """The greatest commanded rate / no-load speed of any servo. NaN if no speed is known."""
-    saturation: np.ndarray
-    """(samples, joints): the share of the frame for which the drive is at its limit."""
-    load_squared: np.ndarray
-    """(samples, joints): the frame's mean of (torque / stall torque)². NaN with no stall torque."""
-    detail: dict[str, np.ndarray] = field(default_factory=dict)
-    """If asked for: `qpos`, `target_deg`, `torque_n_m` and any reflex's state."""
 
 
 class Episodes:

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitopt.gaits.leg import Leg
-from gaitopt.simulation.contacts import FEET
-from gaitopt.simulation.episodes import Trace
+from gaitopt.scoring.trace import FEET, Trace
 
 # The least size of a contact's first harmonic. A foot that lifts for 5% of the cycle has this.
 MIN_RHYTHM = 0.05

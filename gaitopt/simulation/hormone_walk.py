@@ -18,8 +18,8 @@ from gaitopt.robots.reconfiguration import carry_over, part_of, scene_origin_m
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Fidelity, Variation
-from gaitopt.scoring.metrics import measure
-from gaitopt.simulation.episodes import Episodes, Trace
+from gaitopt.scoring.trace import Trace
+from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -142,7 +142,7 @@ class HormoneRobot:
 
         final = stretches[-1]
         ends = measured.cycle_ends_s(period_s) + starts_s[-1] - final.start_s
-        speed_m_s = measure(final.trace, ends, self.robot)["speed_m_s"]
+        speed_m_s = final.trace.metrics(ends, self.robot)["speed_m_s"]
         return Walk([*stretches[:-1], replace(final, speed_m_s=speed_m_s)], period_s)
 
     def central_speed_m_s(self, duration_s: float = VERIFY.duration_s) -> float:
@@ -156,7 +156,7 @@ class HormoneRobot:
         (trace,) = play(World(self.robot, _ground_of(gait)), [gait], fidelity, variation)
         if trace is None:
             raise GaitoptError(_DIVERGED)
-        return measure(trace, fidelity.cycle_ends_s(period_s), self.robot)["speed_m_s"]
+        return trace.metrics(fidelity.cycle_ends_s(period_s), self.robot)["speed_m_s"]
 
     def _fidelity(self, duration_s: float) -> Fidelity:
         """The cycles to measure, timed from the last change: a warm-up after discovery ends."""
@@ -190,7 +190,7 @@ class HormoneRobot:
             first_s = discovery.settled_round * ROUND_S - start_s + VERIFY.warm_up_s
             period_s = self._gaits.gaits[name].table.period_s
             ends = np.arange(first_s, trace.time_s[-1], period_s)
-            speed_m_s = measure(trace, ends, world.robot)["speed_m_s"] if len(ends) > 1 else None
+            speed_m_s = trace.metrics(ends, world.robot)["speed_m_s"] if len(ends) > 1 else None
         clocks_s = np.vstack([clocks_s, clocks_s[-1] + trace.time_s[1]])
         return Stretch(world, start_s, trace, origin_m, clocks_s, discovery, period_s, speed_m_s)
 

@@ -12,7 +12,8 @@ from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import ramp
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.falls import CHECK_INTERVAL_S, Fall
-from gaitopt.simulation.episodes import Episodes, Trace
+from gaitopt.scoring.trace import Trace
+from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.repetition import PeriodicityDetector
 from gaitopt.simulation.world import World
 

@@ -15,8 +15,8 @@ from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.robots.robot import Robot, load_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
-from gaitopt.scoring.metrics import Metrics, measure
-from gaitopt.simulation.episodes import Trace
+from gaitopt.scoring.metrics import Metrics
+from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 from gaitopt.units import SPEED
@@ -164,4 +164,4 @@ def simulate(
     if trace is None:
         raise GaitoptError("the simulation diverged. Check the robot's masses and servo gains.")
     ends = fidelity.cycle_ends_s(gait.table.period_s)
-    return Replay(world, gait, trace, ends, measure(trace, ends, world.robot))
+    return Replay(world, gait, trace, ends, trace.metrics(ends, world.robot))

@@ -16,9 +16,8 @@ from gaitopt.gaits.table import RAMP_S
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.constraints import violation
 from gaitopt.scoring.falls import forbidden_fall
-from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.stage import Stage
-from gaitopt.simulation.episodes import Trace
+from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -73,7 +72,7 @@ def judge_trial(
     cycles = math.floor((duration_s - warm_up_s) / period_s + 1e-9)
     if cycles < 1:
         return 0.0
-    metrics = measure(trace, warm_up_s + period_s * np.arange(cycles + 1), task.robot)
+    metrics = trace.metrics(warm_up_s + period_s * np.arange(cycles + 1), task.robot)
     limits = [limit for limit in task.limits if limit.metric not in _OVER_A_WHOLE_EPISODE]
     return float(violation(limits, metrics))
 

@@ -14,7 +14,7 @@ from gaitopt.gaits.table import ramp
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import build_robot
 from gaitopt.scoring.conditions import VERIFY, Variation
-from gaitopt.simulation.contacts import FEET
+from gaitopt.scoring.trace import FEET
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.replay import prepare
 from gaitopt.simulation.world import World

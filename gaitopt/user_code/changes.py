@@ -8,12 +8,12 @@ import math
 import shlex
 import time
 from collections.abc import Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from gaitopt.errors import GaitoptError, InputError, listed, warn
-from gaitopt.evaluation.evaluate import evaluate, score_episode
+from gaitopt.evaluation.evaluate import evaluate, score_episodes
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import named_code
 from gaitopt.plugins import is_importable
@@ -116,22 +116,22 @@ class CodeCheck:
         for row in self._within(rows, RESCORING_S):
             scores = self._scores(row)
             for field, noise in noises.items():
-                score = scores.get(field, math.nan)
+                score = float(scores[field])
                 if _agree(score, row[field], SCORE_TOLERANCE, noise):
                     continue
-                repeats = (self._scores(row).get(field, math.nan) for _ in range(3))
+                repeats = (float(self._scores(row)[field]) for _ in range(3))
                 if not all(_agree(score, again, SCORE_TOLERANCE, noise) for again in repeats):
                     self._warn_of_randomness("objective")
                     return
                 change = f"was scored {row[field]:.9g}, and now scores {score:.9g}"
                 self._refuse("objective", f"episode {row['index']} {change}")
 
-    def _scores(self, row: np.void) -> dict[str, float]:
-        """The present scores of a stored episode, by field. Empty if one is not finite."""
+    def _scores(self, row: np.void) -> dict[str, Any]:
+        """The present scores of a stored episode, by field. NaN if one is not finite."""
         metrics = {name: float(row[name]) for name in METRICS}
         try:
             stage = Stage(row["fidelity"])
-            return score_episode(self._task, stage, str(row["variation"]), metrics)
+            return score_episodes(self._task, stage, str(row["variation"]), metrics)
         except GaitoptError as error:
             cause = str(error).rstrip(".")
             self._refuse("objective", f"on episode {row['index']}, which it scored before, {cause}")

@@ -15,8 +15,8 @@ from gaitopt.hardware.player import Player
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
-from gaitopt.scoring.metrics import measure
-from gaitopt.simulation.episodes import Episodes, Trace
+from gaitopt.scoring.trace import Trace
+from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.world import World
 from gaitopt.virtual.trip import pose_at
 
@@ -94,7 +94,7 @@ class SimulatedBoard(Board):
         if cycles < 1 or (trace := self.trace()) is None:
             return dict.fromkeys(names, math.nan)
         ends_s = VERIFY.warm_up_s + self._period_s * np.arange(cycles + 1)
-        metrics = measure(trace, ends_s, self._robot)
+        metrics = trace.metrics(ends_s, self._robot)
         return {name: metrics[name] for name in names}
 
     def _read_pose(self) -> tuple[float, float, float]:

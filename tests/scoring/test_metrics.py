@@ -7,9 +7,8 @@ import pytest
 
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.scoring.kinds import kind_of
-from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.objectives import OBJECTIVES, Scorer
-from gaitopt.simulation.episodes import Trace
+from gaitopt.scoring.trace import Trace
 from tests.helpers import CRAWL, ROLL, SIDEWIND, episode, metrics, robot
 
 SNAKE = "y1-pitch-yaw-8"
@@ -38,7 +37,7 @@ def moving(velocity=0j, turn_rad_s=0.0, roll_rad_s=0.0, heading=0.0, cycles=10, 
         saturation=np.column_stack([every_fourth, 0 * TIME]),
         load_squared=np.column_stack([np.sin(np.pi * TIME) ** 2, np.nan * TIME]),
     )
-    return measure(trace, 4.3 + 2.0 * np.arange(cycles + 1), robot(SNAKE))
+    return trace.metrics(4.3 + 2.0 * np.arange(cycles + 1), robot(SNAKE))
 
 
 def test_a_straight_walk():

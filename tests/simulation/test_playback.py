@@ -6,7 +6,6 @@ from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.table import ramp
 from gaitopt.robots.robot import build_robot
 from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, Fidelity, Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.verification import robust_score, robustness_report
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.history import History
@@ -97,7 +96,7 @@ def screened(body, settings, fidelity=SCREEN):
         fidelity.measured_ends_s(gait.table.period_s, trace.time_s[-1])
         for gait, trace in zip(gaits, traces, strict=True)
     ]
-    return traces, [measure(t, e, body) for t, e in zip(traces, ends, strict=True)]
+    return traces, [t.metrics(e, body) for t, e in zip(traces, ends, strict=True)]
 
 
 def test_a_repeating_gait_ends_early_with_the_speed_of_a_full_fine_episode():

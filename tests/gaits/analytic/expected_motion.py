@@ -8,7 +8,6 @@ from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.textbook import TEXTBOOK_GAITS, textbook_gait, why_impossible
 from gaitopt.robots.robot import build_robot
 from gaitopt.scoring.conditions import Fidelity, Variation
-from gaitopt.scoring.metrics import measure
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
@@ -26,7 +25,7 @@ def moves(robot, gaits, ground=None):
     traces = play(World(robot, ground), gaits, BRIEF, Variation())
     for gait, trace in zip(gaits, traces, strict=True):
         period = gait.table.period_s
-        metrics = measure(trace, BRIEF.cycle_ends_s(period), robot)
+        metrics = trace.metrics(BRIEF.cycle_ends_s(period), robot)
         metrics["ahead_m"] = metrics["forward_m_s"] * period
         metrics["left_m"] = metrics["sideways_m_s"] * period
         metrics["lean_deg"] = math.degrees(np.abs(trace.roll_rad).max())
