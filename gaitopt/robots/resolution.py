@@ -14,9 +14,11 @@ from gaitopt.files.settings import error_context, validate
 from gaitopt.robots.mjcf import corrections
 from gaitopt.robots.mjcf.importing import parse_mjcf, require_driven_hinges
 from gaitopt.robots.mjcf.overlaps import without_overlaps
+from gaitopt.robots.notes import some_names
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.robots.physics.placement import turn_base
-from gaitopt.robots.schema.description import NO_SERVO, RobotFile
+from gaitopt.robots.schema.components import NO_SERVO
+from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.joint_patterns import ALL, by_joint
 from gaitopt.robots.stance.keys import with_found_orientation, with_found_stance
 
@@ -34,7 +36,7 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
         _check_unused_components(file, source)
         urdf = None if file.urdf is None else Path(file.urdf)
         if urdf is not None:
-            from gaitopt.robots.urdf import import_urdf  # SciPy is slow to load.
+            from gaitopt.robots.urdf.importing import import_urdf  # SciPy is slow to load.
 
             _check_unused_gains(file, source, "a URDF's joints have servos")
             with contextlib.nullcontext() if _is_file(source, urdf) else error_context(urdf):
@@ -48,8 +50,6 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
             file = _without(file, *_GAINS)
         file = with_found_stance(file)
         if urdf is not None and file.mjcf is not None:
-            from gaitopt.robots.urdf.notes import some_names
-
             mjcf, pairs = without_overlaps(file, file.mjcf)
             file = file.model_copy(update={"mjcf": mjcf})
             if pairs:
@@ -94,7 +94,7 @@ def _assign_servos(spec: Any, file: RobotFile) -> dict[str, str]:
     """Return the servo's name for each joint in `servo`, and remove the actuators set to none."""
     on_joints = [each for each in spec.actuators if each.trntype == mujoco.mjtTrn.mjTRN_JOINT]
     names = by_joint("servo", file.servo, [actuator.target for actuator in on_joints])
-    passive = {joint for joint, name in names.items() if name.lower() == NO_SERVO}
+    passive = {joint for joint, name in names.items() if name == NO_SERVO}
     for actuator in on_joints:
         if actuator.target in passive:
             corrections.remove_actuator(spec, actuator)
@@ -104,7 +104,7 @@ def _assign_servos(spec: Any, file: RobotFile) -> dict[str, str]:
 def _check_servo_names(file: RobotFile) -> None:
     """Refuse an unknown servo, even in an entry that other entries override."""
     for name in file.servo_names():
-        if name.lower() != NO_SERVO:
+        if name != NO_SERVO:
             file.named_servo(name)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.robots.notes import some_names
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.surfaces import solid_geoms, surface_points
@@ -135,7 +136,7 @@ def _servo_warnings(robot: Robot, model: Any, data: Any, loads: np.ndarray) -> l
     if loads.max() >= HIGH_LOAD:
         return [
             f"standing takes {loads.max():.0%} of the stall torque at "
-            f"{_some(names[loads >= HIGH_LOAD].tolist())}, which leaves little to walk with. "
+            f"{some_names(names[loads >= HIGH_LOAD].tolist())}, which leaves little to walk with. "
             "Use a stronger servo, less mass, or a rest_deg with straighter legs."
         ]
     angles = data.qpos[model.jnt_qposadr[introspection.driven_joints(model)]]
@@ -143,7 +144,7 @@ def _servo_warnings(robot: Robot, model: Any, data: Any, loads: np.ndarray) -> l
     if sag_deg.max() >= SAGGING_DEG:
         return [
             f"the robot sags at rest, by up to {sag_deg.max():.0f}° at "
-            f"{_some(names[sag_deg >= SAGGING_DEG].tolist())}. "
+            f"{some_names(names[sag_deg >= SAGGING_DEG].tolist())}. "
             "Raise the actuators' kp, or name a servo."
         ]
     return []
@@ -151,10 +152,4 @@ def _servo_warnings(robot: Robot, model: Any, data: Any, loads: np.ndarray) -> l
 
 def _bodies(model: Any, geoms: np.ndarray) -> str:
     bodies = np.unique(model.geom_bodyid[geoms])
-    return _some([model.body(body).name or f"body {body}" for body in bodies])
-
-
-def _some(names: list[str]) -> str:
-    """Return up to four names, and how many more there are."""
-    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-    return ", ".join(names[:4]) + more
+    return some_names([model.body(body).name or f"body {body}" for body in bodies])

@@ -5,7 +5,7 @@ from typing import Any
 
 from gaitopt.errors import InputError
 from gaitopt.files.settings import validate
-from gaitopt.robots.schema.description import Chain, RobotFile
+from gaitopt.robots.schema.description import ChainShorthand, RobotFile
 from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui.tables import Table, set_key
 
@@ -141,7 +141,7 @@ def _modules_of(link: Table) -> list[str]:
 
 
 def _planes(robot: Table) -> list[str]:
-    chain = validate(Chain, robot["chain"], "chain")
+    chain = validate(ChainShorthand, robot["chain"], "chain")
     return list(
         itertools.islice(itertools.cycle(chain.pattern), chain.length or len(chain.pattern))
     )

@@ -10,7 +10,7 @@ import pytest
 from gaitopt.errors import InputError
 from gaitopt.experiment.schema import MAX_EVALUATIONS, MAX_GROUNDS
 from gaitopt.experiment.sweep import MAX_RUNS
-from gaitopt.files import limits, xacro_process
+from gaitopt.files import limits
 from gaitopt.files.settings import parse_assignments, read_json, read_toml
 from gaitopt.gaits import table
 from gaitopt.gaits.formats import load_gait
@@ -23,6 +23,7 @@ from gaitopt.planning.plan import load_experiment, plan_runs
 from gaitopt.robots.mjcf import limits as mjcf_limits
 from gaitopt.robots.robot import load_robot
 from gaitopt.robots.schema.ground import MAX_OBSTACLES
+from gaitopt.robots.urdf import xacro_process
 from gaitopt.robots.urdf.document import MAX_LINKS
 from gaitopt.scoring.conditions import MAX_DURATION_S, MAX_EPISODE_ANGLES
 from gaitopt.search.algorithm import MAX_BATCH_NUMBERS

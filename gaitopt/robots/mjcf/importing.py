@@ -37,14 +37,10 @@ def flatten(text: str, root: Element, path: Path) -> str:
     location.
     """
     require_files_allowed(path)
-    # MuJoCo reads only UTF-8, so it is handed the includes that were saved otherwise.
-    recoded = {
-        name: included.encode()
-        for name, included in check_with_includes(root, path).items()
-        if not _is_utf_8(path.parent / name.replace("\\", "/"))
-    }
+    # MuJoCo reads only UTF-8, so it is handed the includes as they were read here.
+    includes = {name: text.encode() for name, text in check_with_includes(root, path).items()}
     with compiling(), contextlib.chdir(path.parent):
-        spec = mujoco.MjSpec.from_string(text, include=recoded or None)
+        spec = mujoco.MjSpec.from_string(text, include=includes or None)
         _drop_images(spec)
         model = spec.compile()
         for mesh in spec.meshes:
@@ -56,13 +52,6 @@ def flatten(text: str, root: Element, path: Path) -> str:
         spec.meshdir = spec.texturedir = ""
         spec.compile()
         return str(spec.to_xml())
-
-
-def _is_utf_8(path: Path) -> bool:
-    try:
-        return "\0" not in path.read_bytes().decode()
-    except UnicodeDecodeError:
-        return False
 
 
 def _drop_images(spec: Any) -> None:

@@ -15,7 +15,7 @@ from gaitopt.errors import InputError
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.servo import add_servo
 from gaitopt.robots.schema.components import Servo
-from gaitopt.robots.schema.legs_description import Legs
+from gaitopt.robots.schema.legs_description import LegsShorthand
 
 FRICTION = 0.8
 KNEE_BEND_DEG = 85.0
@@ -42,7 +42,7 @@ class _Link:
     limits_deg: tuple[float, float] = (0, 0)
 
 
-def legged_spec(legs: Legs, servos: dict[str, Servo]) -> Any:
+def legged_spec(legs: LegsShorthand, servos: dict[str, Servo]) -> Any:
     """Return an MjSpec of the robot standing, with a free trunk and a servo for each joint."""
     legs = legs.with_estimates(servos.values())
     spec = mujoco.MjSpec()
@@ -65,7 +65,7 @@ def legged_spec(legs: Legs, servos: dict[str, Servo]) -> Any:
     return spec
 
 
-def _mammal_leg(legs: Legs) -> list[_Link]:
+def _mammal_leg(legs: LegsShorthand) -> list[_Link]:
     """Return a leg with its knee bent backwards, and its foot under the hip."""
     bend = math.radians(KNEE_BEND_DEG)
     back = math.atan2(legs.shin_m * math.sin(bend), legs.thigh_m + legs.shin_m * math.cos(bend))
@@ -79,7 +79,7 @@ def _mammal_leg(legs: Legs) -> list[_Link]:
     ]
 
 
-def _sprawling_leg(legs: Legs, forwards: float) -> list[_Link]:
+def _sprawling_leg(legs: LegsShorthand, forwards: float) -> list[_Link]:
     """Return a leg with a level thigh, for a row from -1 (hind) to 1 (front)."""
     splay, slope = math.radians(forwards * SPLAY_DEG[legs.count]), math.radians(SHIN_SLOPE_DEG)
     outwards = np.array([math.sin(splay), math.cos(splay), 0])
@@ -92,7 +92,9 @@ def _sprawling_leg(legs: Legs, forwards: float) -> list[_Link]:
     ]
 
 
-def _add_leg(trunk: Any, legs: Legs, name: str, hip_m: np.ndarray, links: list[_Link]) -> list[Any]:
+def _add_leg(
+    trunk: Any, legs: LegsShorthand, name: str, hip_m: np.ndarray, links: list[_Link]
+) -> list[Any]:
     """Add the left leg of `links`, mirrored if `name` ends in right. Returns the leg's joints."""
     mirror = np.array([1, -1 if name.endswith("right") else 1, 1])
     radius_m = min(0.04 * (legs.thigh_m + legs.shin_m), 0.4 * (legs.hip_m or 0))
@@ -125,7 +127,7 @@ def _add_servo_case(body: Any, at_m: np.ndarray, mass_kg: float) -> None:
     case.mass, case.contype, case.conaffinity = mass_kg, 0, 0
 
 
-def _trunk_mass_kg(legs: Legs, others_kg: float) -> float:
+def _trunk_mass_kg(legs: LegsShorthand, others_kg: float) -> float:
     """Return the mass of the trunk's box, given the mass of the servos and the legs."""
     if legs.mass_kg is None:
         return TRUNK_DENSITY * math.prod(legs.trunk_m)

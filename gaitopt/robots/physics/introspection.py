@@ -12,7 +12,7 @@ from gaitopt.robots.physics.mujoco_api import mujoco
 _UNLIMITED_DEG = 180.0
 
 
-class Mimic(NamedTuple):
+class Follower(NamedTuple):
     """How a joint follows a driven joint, about one pose.
 
     Attributes:
@@ -104,10 +104,10 @@ def stall_torques_n_m(model: Any) -> np.ndarray:
     )
 
 
-def mimic_joints(model: Any, data: Any) -> dict[int, Mimic]:
+def mimic_joints(model: Any, data: Any) -> dict[int, Follower]:
     """Return, by id, the joints that joint equalities tie to a driven joint, directly or not."""
     driven = driven_joints(model).tolist()
-    known = {joint: Mimic(joint, data.qpos[model.jnt_qposadr[joint]], 1.0) for joint in driven}
+    known = {joint: Follower(joint, data.qpos[model.jnt_qposadr[joint]], 1.0) for joint in driven}
     ties = (model.eq_type == mujoco.mjtEq.mjEQ_JOINT) & model.eq_active0 & (model.eq_obj2id >= 0)
     zero = model.qpos0[model.jnt_qposadr]
     queue = list(driven) if ties.any() else []
@@ -127,7 +127,7 @@ def mimic_joints(model: Any, data: Any) -> dict[int, Mimic]:
             if follower not in known:
                 turn = position - zero[joint]
                 slope = float(polynomial.deriv()(turn))
-                known[follower] = Mimic(leader, zero[follower] + polynomial(turn), ratio * slope)
+                known[follower] = Follower(leader, zero[follower] + polynomial(turn), ratio * slope)
                 queue.append(follower)
     return {joint: mimic for joint, mimic in known.items() if joint not in driven}
 

@@ -15,6 +15,13 @@ Vector = tuple[Coordinate, Coordinate, Coordinate]
 Half = Literal["body", "head"]
 
 MAX_FRICTION_SHARE = 10
+NO_SERVO = "none"
+"""As the servo of an imported joint, leaves the joint passive."""
+
+
+def folded_if_no_servo(name: str) -> str:
+    """Return NO_SERVO for that word in any case. Other names are shown, so keep theirs."""
+    return NO_SERVO if name.strip().lower() == NO_SERVO else name
 
 
 class Servo(Settings):

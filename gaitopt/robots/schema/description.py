@@ -7,12 +7,15 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from gaitopt.errors import InputError, listed, named
 from gaitopt.files.settings import Settings
 from gaitopt.gaits.skeleton import MAX_JOINTS, FrameRate
-from gaitopt.robots.schema.components import Components, ModuleType, Servo, bundled_components
+from gaitopt.robots.schema.components import (
+    Components,
+    ModuleType,
+    Servo,
+    bundled_components,
+    folded_if_no_servo,
+)
 from gaitopt.robots.schema.joint_patterns import by_joint
-from gaitopt.robots.schema.legs_description import Legs
-
-NO_SERVO = "none"
-"""As the servo of an imported joint, leaves the joint passive."""
+from gaitopt.robots.schema.legs_description import LegsShorthand
 
 # Seen from behind, a quarter turn anticlockwise makes a positive angle bend to the left.
 _ROLL_DEG = {"P": 0.0, "Y": -90.0}
@@ -36,7 +39,7 @@ class Link(Settings):
     """The turn of one module, right-handed about the other connector's outward normal."""
 
 
-class Chain(Settings):
+class ChainShorthand(Settings):
     """Identical modules in a line, each joined by its front to the back of the next."""
 
     module: str = "y1"
@@ -67,8 +70,8 @@ class RobotFile(Graph, Components):
     name: str = "robot"
     description: str = ""
     frame_rate_hz: FrameRate = 50.0
-    chain: Chain | None = None
-    legs: Legs | None = None
+    chain: ChainShorthand | None = None
+    legs: LegsShorthand | None = None
     servo: str | dict[str, str] | None = None
     """A servo for every joint, or by joint name and pattern, in place of the joint's own."""
     rest_deg: _Angle | dict[str, _Angle] | None = None
@@ -90,6 +93,13 @@ class RobotFile(Graph, Components):
             if not name or not name.isprintable():
                 raise ValueError(f"{name!r:.60} cannot name a joint. Use printable characters.")
         return modules
+
+    @field_validator("servo")
+    @classmethod
+    def _no_servo_in_any_case(cls, servo: str | dict[str, str] | None) -> object:
+        if isinstance(servo, dict):
+            return {joint: folded_if_no_servo(name) for joint, name in servo.items()}
+        return servo and folded_if_no_servo(servo)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -142,7 +152,7 @@ class RobotFile(Graph, Components):
         names = {module: self.module_type(kind).servo for module, kind in modules.items()}
         return names | by_joint("servo", self.servo or None, list(modules))
 
-    def leg_servos(self, legs: Legs) -> dict[str, Servo]:
+    def leg_servos(self, legs: LegsShorthand) -> dict[str, Servo]:
         """Return the servo of each joint of the `[legs]` shorthand, in joint order."""
         joints = legs.joint_names()
         names: dict[str, str] = by_joint("servo", self.servo, joints)

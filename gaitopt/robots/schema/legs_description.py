@@ -20,7 +20,7 @@ _JOINTS = {
 Length = Annotated[float, Field(ge=0.005, le=2)]
 
 
-class Legs(Settings):
+class LegsShorthand(Settings):
     """A trunk with no joint, and pairs of equal legs along its sides."""
 
     count: int = 4

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial.transform import RigidTransform, Rotation
 
 from gaitopt.errors import InputError, unknown_name
-from gaitopt.robots.urdf.document import Document, Joint, Link, Mimic
+from gaitopt.robots.notes import Notes
+from gaitopt.robots.urdf.document import Document, Mimic, UrdfJoint, UrdfLink
 from gaitopt.robots.urdf.inertia import Inertia, is_possible
-from gaitopt.robots.urdf.notes import Notes
-from gaitopt.robots.urdf.shapes import Shape, ShapeReader
+from gaitopt.robots.urdf.shapes import LinkShape, ShapeReader
 
 ASSUMED_DENSITY_KG_M3 = 1000.0
 LEAST_MASS_SHARE = 1e-4
@@ -24,20 +24,20 @@ _SHAPELESS_RADIUS_SHARE = 0.1
 class Part:
     """A link, with its frame and its shapes in the frame of its body."""
 
-    link: Link
+    link: UrdfLink
     pose: RigidTransform
-    shapes: list[Shape]
+    shapes: list[LinkShape]
 
 
 @dataclass(eq=False)
-class Body:
+class RigidBody:
     """Links that move as one. Its frame is its hinge's, and `pose` is in the parent's frame."""
 
-    hinge: Joint | None
-    parent: "Body | None"
+    hinge: UrdfJoint | None
+    parent: "RigidBody | None"
     pose: RigidTransform
     parts: list[Part] = field(default_factory=list)
-    children: list["Body"] = field(default_factory=list)
+    children: list["RigidBody"] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -46,7 +46,7 @@ class Body:
         return next((link for link in links if link.mass_kg), links[0]).name
 
     @property
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[LinkShape]:
         return [shape for part in self.parts for shape in part.shapes]
 
     def outline(self) -> np.ndarray:
@@ -56,13 +56,13 @@ class Body:
         return np.vstack([*origins, *(shape.pose.apply(shape.points) for shape in self.shapes)])
 
 
-def rigid_bodies(document: Document, reader: ShapeReader, notes: Notes) -> list[Body]:
+def rigid_bodies(document: Document, reader: ShapeReader, notes: Notes) -> list[RigidBody]:
     """Return the bodies, each after its parent. The base is first, and keeps the world's axes."""
-    below: dict[str, list[Joint]] = {name: [] for name in document.links}
+    below: dict[str, list[UrdfJoint]] = {name: [] for name in document.links}
     for joint in document.joints.values():
         below[joint.parent].append(joint)
     root, turn = _base_link(document, below, notes)
-    bodies = [Body(None, None, RigidTransform.identity())]
+    bodies = [RigidBody(None, None, RigidTransform.identity())]
     queue = [(root, bodies[0], RigidTransform.from_rotation(turn))]
     for name, body, pose in queue:
         link = document.links[name]
@@ -70,7 +70,7 @@ def rigid_bodies(document: Document, reader: ShapeReader, notes: Notes) -> list[
         for joint in below[name]:
             joint = _following_a_free_joint(joint, document)
             if _turns(joint):
-                child = Body(joint, body, pose * joint.pose)
+                child = RigidBody(joint, body, pose * joint.pose)
                 body.children.append(child)
                 bodies.append(child)
                 queue.append((joint.child, child, RigidTransform.identity()))
@@ -80,7 +80,7 @@ def rigid_bodies(document: Document, reader: ShapeReader, notes: Notes) -> list[
 
 
 def _base_link(
-    document: Document, below: dict[str, list[Joint]], notes: Notes
+    document: Document, below: dict[str, list[UrdfJoint]], notes: Notes
 ) -> tuple[str, Rotation]:
     """Return the robot's first real link and its orientation, past any that only anchor it."""
     name, turn = document.root, Rotation.identity()
@@ -91,16 +91,16 @@ def _base_link(
         if not is_world and (not is_empty or (_turns(joint) and name == document.root)):
             break
         if is_world and link.mass_kg:
-            notes.add("The mass of the world is not part of the robot", link)
+            notes.add("The mass of the world is not part of the robot", link.name)
         if joint.kind not in ("fixed", "floating"):
-            notes.add("The base moves freely, in place of the joints that held it", joint)
+            notes.add("The base moves freely, in place of the joints that held it", joint.name)
         name, turn = joint.child, turn * joint.pose.rotation
         if _turns(joint) or document.links[name].mass_kg:
             break
     return name, turn
 
 
-def _turns(joint: Joint) -> bool:
+def _turns(joint: UrdfJoint) -> bool:
     """Return whether a joint is a hinge that can move. Limits of 0 to 0 were never filled in."""
     if joint.mimic is not None and not joint.mimic.multiplier:
         return False
@@ -108,23 +108,25 @@ def _turns(joint: Joint) -> bool:
     return joint.kind == "continuous" or (joint.kind == "revolute" and not pinned)
 
 
-def _position(joint: Joint) -> float:
+def _position(joint: UrdfJoint) -> float:
     """Return where a joint that does not turn is held."""
     return joint.mimic.offset if joint.mimic else float(np.clip(0, joint.lower, joint.upper))
 
 
-def _locked(joint: Joint, notes: Notes) -> RigidTransform:
+def _locked(joint: UrdfJoint, notes: Notes) -> RigidTransform:
     """Return the motion of a joint that is held still."""
     if joint.kind == "fixed":
         return RigidTransform.identity()
     if joint.kind in ("revolute", "continuous"):
-        notes.add("A hinge that has no travel is locked", joint)
+        notes.add("A hinge that has no travel is locked", joint.name)
         return RigidTransform.from_rotation(Rotation.from_rotvec(joint.axis * _position(joint)))
-    notes.add(f"Only hinges move, so a {joint.kind} joint is locked as near 0 as it goes", joint)
+    notes.add(
+        f"Only hinges move, so a {joint.kind} joint is locked as near 0 as it goes", joint.name
+    )
     return RigidTransform.from_translation(joint.axis * _position(joint))
 
 
-def _following_a_free_joint(joint: Joint, document: Document) -> Joint:
+def _following_a_free_joint(joint: UrdfJoint, document: Document) -> UrdfJoint:
     """Return the joint with its <mimic> traced back to a joint that mimics none."""
     if joint.mimic is None:
         return joint
@@ -144,7 +146,7 @@ def _following_a_free_joint(joint: Joint, document: Document) -> Joint:
     raise InputError(f"joint {joint.name!r}: its <mimic> leads round in a loop. Remove one.")
 
 
-def body_inertias(bodies: list[Body], notes: Notes) -> list[Inertia]:
+def body_inertias(bodies: list[RigidBody], notes: Notes) -> list[Inertia]:
     """Return an inertia that MuJoCo accepts for each body. Their masses sum to the file's."""
     if not any(part.link.mass_kg for body in bodies for part in body.parts):
         notes.add(f"No link has a mass, so the shapes weigh {ASSUMED_DENSITY_KG_M3:g} kg/m³")
@@ -181,7 +183,9 @@ def _weighed(part: Part) -> Part:
     return replace(part, link=link)
 
 
-def _mended(part: Part, body: Body, body_mass_kg: float, radius_m: float, notes: Notes) -> Inertia:
+def _mended(
+    part: Part, body: RigidBody, body_mass_kg: float, radius_m: float, notes: Notes
+) -> Inertia:
     """Return a link's inertia in its body's frame, or its shapes' if the file's is impossible."""
     link, axes = part.link, part.pose.rotation.as_matrix()
     given = Inertia(
@@ -190,12 +194,14 @@ def _mended(part: Part, body: Body, body_mass_kg: float, radius_m: float, notes:
     reach_m = np.linalg.norm(body.outline() - given.centre_m, axis=1).max()
     if is_possible(given, part.shapes, body_mass_kg, reach_m if body.shapes else np.inf):
         return given
-    notes.add("A zero or impossible inertia is replaced by that of the link's shape", link)
+    notes.add("A zero or impossible inertia is replaced by that of the link's shape", link.name)
     solid = _solid(link.mass_kg, part.shapes, given.centre_m, radius_m)
     return replace(solid, centre_m=given.centre_m)
 
 
-def _solid(mass_kg: float, shapes: list[Shape], centre_m: np.ndarray, radius_m: float) -> Inertia:
+def _solid(
+    mass_kg: float, shapes: list[LinkShape], centre_m: np.ndarray, radius_m: float
+) -> Inertia:
     """Spread a mass through the shapes, or through a ball if there are none."""
     if shapes:
         return Inertia.of_shapes(mass_kg, shapes)

@@ -38,7 +38,7 @@ class Geometry:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class UrdfLink:
     """A <link>. The centre of mass and the inertia about it are in the link's axes."""
 
     name: str
@@ -60,7 +60,7 @@ class Mimic:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class UrdfJoint:
     """A <joint>. A number that its <limit> leaves out is 0."""
 
     name: str
@@ -82,8 +82,8 @@ class Joint:
 class Document:
     """A tree of links, with its links and joints by name, in the file's order."""
 
-    links: dict[str, Link]
-    joints: dict[str, Joint]
+    links: dict[str, UrdfLink]
+    joints: dict[str, UrdfJoint]
     root: str
 
 
@@ -91,8 +91,8 @@ def read_document(robot: Element) -> Document:
     """Read a <robot> element. Raises InputError unless its links form one tree."""
     require_within(MAX_LINKS, len(robot.findall("link")), "links", "Simplify the model.")
     palette = {each.get("name"): _colour(each) for each in robot.iter("material") if len(each)}
-    links: dict[str, Link] = {}
-    joints: dict[str, Joint] = {}
+    links: dict[str, UrdfLink] = {}
+    joints: dict[str, UrdfJoint] = {}
     for element in robot.findall("link"):
         name = _new_name(element, links)
         with error_context(f"link {name!r}"):
@@ -106,7 +106,7 @@ def read_document(robot: Element) -> Document:
     return Document(links, joints, _root(links, joints))
 
 
-def _new_name(element: Element, taken: dict[str, Link] | dict[str, Joint]) -> str:
+def _new_name(element: Element, taken: dict[str, UrdfLink] | dict[str, UrdfJoint]) -> str:
     name = element.get("name", "").strip()
     if not name or not name.isprintable():
         raise InputError(f"a <{element.tag}> has the name {name!r:.60}. Give it a printable one.")
@@ -115,7 +115,7 @@ def _new_name(element: Element, taken: dict[str, Link] | dict[str, Joint]) -> st
     return name
 
 
-def _link(name: str, element: Element, palette: dict[str | None, Colour | None]) -> Link:
+def _link(name: str, element: Element, palette: dict[str | None, Colour | None]) -> UrdfLink:
     inertial = _child(element, "inertial")
     mass_kg = _number(_child(inertial, "mass"), "value")
     if mass_kg < 0:
@@ -125,7 +125,7 @@ def _link(name: str, element: Element, palette: dict[str | None, Colour | None])
     frame = _origin(inertial)
     axes = frame.rotation.as_matrix()
     material = _child(element, "visual/material")
-    return Link(
+    return UrdfLink(
         name=name,
         mass_kg=mass_kg,
         centre_m=frame.translation,
@@ -165,7 +165,7 @@ def _colour(material: Element) -> Colour | None:
     return red, green, blue, 1.0
 
 
-def _joint(name: str, element: Element, links: dict[str, Link]) -> Joint:
+def _joint(name: str, element: Element, links: dict[str, UrdfLink]) -> UrdfJoint:
     kind = element.get("type", "").strip().lower()
     if kind not in _JOINT_TYPES:
         raise InputError(unknown_name("type", kind, _JOINT_TYPES))
@@ -186,7 +186,7 @@ def _joint(name: str, element: Element, links: dict[str, Link]) -> Joint:
     if "joint" in mimic.attrib and kind != "fixed":
         ratio, offset = _number(mimic, "multiplier", 1.0), _number(mimic, "offset")
         follows = Mimic(mimic.attrib["joint"].strip(), ratio, offset)
-    return Joint(
+    return UrdfJoint(
         name=name,
         kind=kind,
         parent=parent,
@@ -203,9 +203,9 @@ def _joint(name: str, element: Element, links: dict[str, Link]) -> Joint:
     )
 
 
-def _root(links: dict[str, Link], joints: dict[str, Joint]) -> str:
+def _root(links: dict[str, UrdfLink], joints: dict[str, UrdfJoint]) -> str:
     """Return the link that has no parent, having checked that every other one hangs from it."""
-    above: dict[str, Joint] = {}
+    above: dict[str, UrdfJoint] = {}
     for joint in joints.values():
         if joint.child in above:
             raise InputError(

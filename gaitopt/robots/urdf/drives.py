@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from gaitopt.errors import InputError, listed
-from gaitopt.robots.schema.components import Servo, bundled_components
-from gaitopt.robots.schema.description import NO_SERVO, RobotFile
+from gaitopt.robots.notes import Notes, some_names
+from gaitopt.robots.schema.components import NO_SERVO, Servo, bundled_components
+from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.joint_patterns import ALL, by_joint
-from gaitopt.robots.urdf.bodies import Body
-from gaitopt.robots.urdf.document import Joint
-from gaitopt.robots.urdf.notes import Notes, some_names
+from gaitopt.robots.urdf.bodies import RigidBody
+from gaitopt.robots.urdf.document import UrdfJoint
 
 PLACEHOLDER_EFFORT_N_M = 1000.0
 PLACEHOLDER_VELOCITY_RAD_S = 100.0
@@ -26,7 +26,11 @@ _WHEEL_ECCENTRICITY = 0.1
 
 
 def choose_servos(
-    hinges: dict[Joint, Body], mass_kg: float, file: RobotFile, file_name: str, notes: Notes
+    hinges: dict[UrdfJoint, RigidBody],
+    mass_kg: float,
+    file: RobotFile,
+    file_name: str,
+    notes: Notes,
 ) -> tuple[dict[str, str], dict[str, Servo]]:
     """Return the name of each driven joint's servo, and the servos that were made from limits.
 
@@ -44,16 +48,16 @@ def choose_servos(
     for joint in free:
         usable = _has_usable_limits(joint)
         if not usable and joint.name not in singled_out and _is_wheel(joint, hinges[joint]):
-            notes.add("A wheel with no usable effort and velocity rolls freely", joint)
+            notes.add("A wheel with no usable effort and velocity rolls freely", joint.name)
         elif joint.name in given:
-            if given[joint.name].lower() != NO_SERVO:
+            if given[joint.name] != NO_SERVO:
                 names[joint.name] = given[joint.name]
         elif usable:
             names[joint.name] = f"urdf-{joint.effort:.6g}-n-m-{joint.velocity:.6g}-rad-s"
             made[names[joint.name]] = _servo(joint)
             if joint.effort > MAX_TORQUE_DENSITY_N_M_KG * mass_kg / len(free):
                 notes.add(
-                    "No motor of a robot this light has such an effort, so set `servo`", joint
+                    "No motor of a robot this light has such an effort, so set `servo`", joint.name
                 )
         else:
             unusable.append(joint)
@@ -64,13 +68,13 @@ def choose_servos(
     return names, made
 
 
-def _has_usable_limits(joint: Joint) -> bool:
+def _has_usable_limits(joint: UrdfJoint) -> bool:
     """Return whether a joint's effort and velocity are given, and are no placeholders."""
     has_effort = 0 < joint.effort < PLACEHOLDER_EFFORT_N_M
     return has_effort and 0 < joint.velocity < PLACEHOLDER_VELOCITY_RAD_S
 
 
-def _ask_for_servo(joints: list[Joint], file_name: str) -> str:
+def _ask_for_servo(joints: list[UrdfJoint], file_name: str) -> str:
     """Return the error for joints that have no usable limits."""
     first, lacking = joints[0], some_names([joint.name for joint in joints])
     return (
@@ -82,7 +86,7 @@ def _ask_for_servo(joints: list[Joint], file_name: str) -> str:
     )
 
 
-def _is_wheel(joint: Joint, body: Body) -> bool:
+def _is_wheel(joint: UrdfJoint, body: RigidBody) -> bool:
     """Return whether a joint turns without end, and carries only a disc or ball on its axis."""
     if joint.kind != "continuous" or body.children or not body.shapes:
         return False
@@ -93,7 +97,7 @@ def _is_wheel(joint: Joint, body: Body) -> bool:
     return bool(np.abs(np.abs([low, high]) - radius).max() < _WHEEL_ECCENTRICITY * radius)
 
 
-def _servo(joint: Joint) -> Servo:
+def _servo(joint: UrdfJoint) -> Servo:
     speed_deg_s = math.degrees(joint.velocity)
     full_drive_deg = np.clip(speed_deg_s * FULL_DRIVE_TRAVEL_S, *FULL_DRIVE_RANGE_DEG)
     return Servo(

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from gaitopt.robots.urdf.shapes import Shape
+from gaitopt.robots.urdf.shapes import LinkShape
 
 TRIANGLE_TOLERANCE = 0.02
 """How far rounding may take the largest principal moment past the sum of the other two."""
@@ -37,7 +37,7 @@ class Inertia:
         return cls(float(masses.sum()), centre, tensor)
 
     @classmethod
-    def of_shapes(cls, mass_kg: float, shapes: list[Shape]) -> Self:
+    def of_shapes(cls, mass_kg: float, shapes: list[LinkShape]) -> Self:
         """Spread a mass evenly through shapes."""
         volumes = np.array([shape.volume_m3 for shape in shapes])
         masses = mass_kg * volumes / volumes.sum()
@@ -60,7 +60,9 @@ class Inertia:
         return moments, axes
 
 
-def is_possible(link: Inertia, shapes: list[Shape], body_mass_kg: float, reach_m: float) -> bool:
+def is_possible(
+    link: Inertia, shapes: list[LinkShape], body_mass_kg: float, reach_m: float
+) -> bool:
     """Return whether a link could have this inertia.
 
     Args:

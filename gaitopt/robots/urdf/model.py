@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import RigidTransform, Rotation
 
+from gaitopt.robots.notes import Notes
 from gaitopt.robots.physics.mujoco_api import mujoco
-from gaitopt.robots.urdf.bodies import Body
-from gaitopt.robots.urdf.document import Joint
+from gaitopt.robots.urdf.bodies import RigidBody
+from gaitopt.robots.urdf.document import UrdfJoint
 from gaitopt.robots.urdf.inertia import Inertia
-from gaitopt.robots.urdf.notes import Notes
 
 _COLOURS = ((0.93, 0.55, 0.13, 1.0), (0.2, 0.45, 0.75, 1.0))
 # Stiffer than MuJoCo's default, under which a loaded linkage sags by degrees.
@@ -19,15 +19,15 @@ _MIMIC_IMPEDANCE = 0.9999
 
 
 def urdf_spec(
-    bodies: list[Body], inertias: list[Inertia], driven: Iterable[str], notes: Notes
+    bodies: list[RigidBody], inertias: list[Inertia], driven: Iterable[str], notes: Notes
 ) -> Any:
     """Return an MjSpec with a free base, and a stand-in actuator on each driven joint, in order."""
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
     # Stiffer friction than MuJoCo's default, or a robot at rest creeps down a slope.
     spec.option.impratio = 10.0
-    added: dict[Body | None, Any] = {None: spec.worldbody}
-    depths: dict[Body | None, int] = {None: -1}
+    added: dict[RigidBody | None, Any] = {None: spec.worldbody}
+    depths: dict[RigidBody | None, int] = {None: -1}
     meshes: dict[bytes, str] = {}
     for body, inertia in zip(bodies, inertias, strict=True):
         # MuJoCo keeps the name `world` for itself.
@@ -61,7 +61,7 @@ def _set_inertia(element: Any, inertia: Inertia) -> None:
 def _add_geoms(
     spec: Any,
     element: Any,
-    body: Body,
+    body: RigidBody,
     colour: tuple[float, ...],
     meshes: dict[bytes, str],
     notes: Notes,
@@ -90,7 +90,7 @@ def _add_geoms(
                 geom.meshname = meshes[key]
 
 
-def _add_hinge(spec: Any, element: Any, joint: Joint, notes: Notes) -> None:
+def _add_hinge(spec: Any, element: Any, joint: UrdfJoint, notes: Notes) -> None:
     hinge = element.add_joint(name=joint.name, axis=joint.axis)
     if joint.mimic is not None:
         # Its leader's limits and servo govern it.
@@ -103,11 +103,11 @@ def _add_hinge(spec: Any, element: Any, joint: Joint, notes: Notes) -> None:
     if joint.kind == "continuous":
         return
     if joint.lower == joint.upper:
-        notes.add("A revolute joint with no lower and upper limit turns ±180°", joint)
+        notes.add("A revolute joint with no lower and upper limit turns ±180°", joint.name)
     elif joint.upper - joint.lower <= 2 * math.pi:
         hinge.range = joint.lower, joint.upper
     else:
-        notes.add("Limits are radians, and a range of over one turn is cut to one", joint)
+        notes.add("Limits are radians, and a range of over one turn is cut to one", joint.name)
         # One turn is enough for a gait, so take the one nearest to ±180°.
         lower = np.clip(-math.pi, joint.lower, joint.upper - 2 * math.pi)
         hinge.range = lower, lower + 2 * math.pi

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial.transform import RigidTransform
 
 from gaitopt.errors import InputError
-from gaitopt.files.ros_packages import find_resource
-from gaitopt.robots.urdf.document import Geometry, Link
+from gaitopt.robots.notes import Notes
+from gaitopt.robots.urdf.document import Geometry, UrdfLink
 from gaitopt.robots.urdf.meshes import read_hull
-from gaitopt.robots.urdf.notes import Notes
+from gaitopt.robots.urdf.ros_packages import find_resource
 
 _LONGEST_LIKELY_MESH_M = 10.0
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
@@ -22,7 +22,7 @@ _ROUNDED_SPREAD = (1 / 4,) * 3
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class LinkShape:
     """A primitive or a convex hull, placed in some frame."""
 
     kind: str
@@ -62,7 +62,7 @@ class ShapeReader:
         self._folder, self._notes = folder, notes
         self._hulls: dict[str, np.ndarray] = {}
 
-    def shapes(self, link: Link) -> list[Shape]:
+    def shapes(self, link: UrdfLink) -> list[LinkShape]:
         """Return a link's collision shapes, or failing that the visual ones that can be read.
 
         Raises:
@@ -78,13 +78,19 @@ class ShapeReader:
                 "COLLADA mesh there, or give the link a box, a cylinder or a sphere."
             )
         if problems:
-            self._notes.add("A collision mesh cannot be read, so the visual shape stands in", link)
+            self._notes.add(
+                "A collision mesh cannot be read, so the visual shape stands in", link.name
+            )
             return [replace(shape, is_visual=False) for shape in visuals]
         if visual_problems:
-            self._notes.add("With no collision shape, an unreadable visual mesh is left out", link)
+            self._notes.add(
+                "With no collision shape, an unreadable visual mesh is left out", link.name
+            )
         return visuals
 
-    def _read(self, geometries: list[Geometry], is_visual: bool) -> tuple[list[Shape], list[str]]:
+    def _read(
+        self, geometries: list[Geometry], is_visual: bool
+    ) -> tuple[list[LinkShape], list[str]]:
         """Return the shapes that can be made, and what is wrong with each other one."""
         shapes, problems = [], []
         for geometry in geometries:
@@ -93,7 +99,7 @@ class ShapeReader:
             except InputError as error:
                 problems.append(str(error))
             else:
-                shapes.append(Shape(geometry.kind, size, geometry.pose, points, is_visual))
+                shapes.append(LinkShape(geometry.kind, size, geometry.pose, points, is_visual))
         return shapes, problems
 
     def _size_and_points(self, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:

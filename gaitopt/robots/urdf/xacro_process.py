@@ -17,9 +17,9 @@ from defusedxml import minidom
 
 from gaitopt.errors import InputError
 from gaitopt.files.limits import MAX_FILE_BYTES, require_within
-from gaitopt.files.ros_packages import candidates, find_resource
 from gaitopt.files.text import read_text
 from gaitopt.files.xml import parse_xml, with_prefixes_declared
+from gaitopt.robots.urdf.ros_packages import candidates, find_resource
 
 MAX_CPU_S = 20
 MAX_MEMORY_BYTES = 2**30
