@@ -9,7 +9,7 @@ from gaitopt.experiment.values import MAX_DEPTH
 from gaitopt.gaits.controllers import Controller
 from gaitopt.optimizers import Optimizer
 from gaitopt.plugins import is_import_path, name_of, short_name
-from gaitopt.scoring.objective_list import all_weights
+from gaitopt.scoring.objective_list import all_weights, weights_of
 
 OBJECTIVE, CONTROLLER, ALGORITHM = "objective", "controller", "algorithm"
 
@@ -17,6 +17,11 @@ OBJECTIVE, CONTROLLER, ALGORITHM = "objective", "controller", "algorithm"
 def objective_weights(experiment: Experiment) -> dict[str, float]:
     """Return the weight of every term of the experiment's objective, or of all its objectives."""
     return all_weights(experiment.objectives or [experiment.objective])
+
+
+def has_own_objective(experiment: Experiment) -> bool:
+    """Whether any term of the objective is the user's own code."""
+    return any(map(is_import_path, weights_of(experiment.objective)))
 
 
 def named_code(experiment: Experiment) -> dict[str, str]:

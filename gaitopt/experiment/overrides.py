@@ -45,7 +45,19 @@ def override(table: dict[str, Any], changes: Mapping[str, Any], folder: Path) ->
             subscript = _subscript(inner, key, dotted)
             inner = inner[subscript] if isinstance(inner, list) else inner.setdefault(subscript, {})
         inner[_subscript(inner, last, dotted)] = copy.deepcopy(value)
+        if [key.lower() for key in path] == ["search"] and isinstance(inner, dict):
+            _drop_from_algorithm(inner, last.lower(), given)
     return table
+
+
+def _drop_from_algorithm(search: dict[str, Any], option: str, given: set[str]) -> None:
+    """Keep the option's value in `[search.ALGORITHM]` from hiding the one that was just set."""
+    name = str(search.get("algorithm", "auto")).strip().lower()
+    options = search.get(name)
+    if isinstance(options, dict) and given.isdisjoint(
+        [f"search.{name}", f"search.{name}.{option}"]
+    ):
+        options.pop(option, None)
 
 
 def _subscript(container: Any, key: str, dotted: str) -> Any:

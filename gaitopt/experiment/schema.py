@@ -71,7 +71,7 @@ class Search(Settings):
     finalists: int = Field(default=6, ge=1, le=32)
     random_robots: int = Field(default=0, ge=0, le=100)
     combine: Literal["mean", "worst"] = "mean"
-    start: tuple[str | dict[str, float], ...] = ()
+    start: tuple[str | dict[str, Any], ...] = ()
     still_score: float | None = None
     try_reflex_off: bool | None = None
     still_scores: tuple[float, ...] | None = None

@@ -8,24 +8,16 @@ from typing import Any
 from gaitopt.activity import activity, counting
 from gaitopt.errors import InputError
 from gaitopt.evaluation.model_cache import ModelCache
-from gaitopt.evaluation.task import Task
-from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.overrides import override, robot_table, with_robot_read
 from gaitopt.experiment.schema import Experiment
 from gaitopt.experiment.sweep import expand_grids, is_sweep_key, read_grids
 from gaitopt.experiment.values import RobotTable
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
-from gaitopt.optimizers.great_deluge import DEFAULT_STRIDE, GreatDeluge
+from gaitopt.planning.defaults import with_defaults
 from gaitopt.planning.sources import Source, read_source
 from gaitopt.planning.warm_start import find_starts
-from gaitopt.robots.mjcf.importing import has_torque_limit
-from gaitopt.robots.terrain.contacts import with_stiff_contacts
-from gaitopt.scoring.conditions import PERTURBATIONS
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.feasibility import with_acceptance_written_out
-from gaitopt.search.islands.reflex_off import with_reflex_off_written_out
 from gaitopt.storage.metadata import GeneRange
 from gaitopt.user_code.stored import find_modules_beside
 
@@ -113,48 +105,18 @@ def _plan_run(table: dict[str, Any], path: Path, models: ModelCache) -> PlannedR
     table, gaits = _without_gaits(table)
     experiment = validate(Experiment, table, path)
     find_modules_beside(path, experiment)
-    # The worlds and the optimiser are built only to find mistakes before the run has a folder.
     with error_context(path):
-        skeleton = models.robot(experiment).skeleton
-        gait = with_leg_ranges(experiment.gait, skeleton, objective_weights(experiment))
-        experiment = experiment.model_copy(update={"gait": gait})
-        experiment = _with_verification_written_out(experiment, models.robot(experiment).mjcf)
-        task = models.task(experiment, with_worlds=True)
+        experiment = with_defaults(experiment, models)
+        task = models.task(experiment)
         with error_context("search.start"):
             entries = [gaits.get(at, entry) for at, entry in enumerate(experiment.search.start)]
             starts = find_starts(entries, task.space, path.parent)
+        # Built only to find mistakes before the run has a folder.
         Algorithm(task).optimizer(task.space.as_genes(starts))
-        experiment = with_acceptance_written_out(experiment, task)
-        experiment = with_reflex_off_written_out(experiment, task.space)
-    written_out = {"start": tuple(starts), "islands": experiment.search.islands or "auto"}
-    search = experiment.search.model_copy(update=written_out | _deluge_stride(task))
-    experiment = experiment.model_copy(update={"robot": task.robot.table, "search": search})
+    search = experiment.search.model_copy(update={"start": tuple(starts)})
+    experiment = experiment.model_copy(update={"search": search})
     genes = [GeneRange(name=gene.name, **vars(gene.domain)) for gene in task.space.genes]
     return PlannedRun(experiment, genes)
-
-
-def _deluge_stride(task: Task) -> dict[str, Any]:
-    """Return `[search.deluge]` with a stride, if the deluge would move by single grid steps."""
-    options = Algorithm(task).options
-    if not isinstance(options, GreatDeluge.Options) or options.stride:
-        return {}
-    if not task.bounds.step.any():
-        return {}
-    table = (task.experiment.search.model_extra or {}).get("deluge", {})
-    return {"deluge": table | {"stride": DEFAULT_STRIDE}}
-
-
-def _with_verification_written_out(experiment: Experiment, robot_mjcf: str) -> Experiment:
-    """Give a new run stiff contacts and every perturbation that applies, unless it chose others."""
-    grounds = tuple(with_stiff_contacts(ground, robot_mjcf) for ground in experiment.ground)
-    perturbations = experiment.perturbations or _perturbations_for(robot_mjcf)
-    return experiment.model_copy(update={"ground": grounds, "perturbations": perturbations})
-
-
-def _perturbations_for(robot_mjcf: str) -> tuple[str, ...]:
-    """Return every perturbation, but `weak` only if a servo has a torque limit for it to lower."""
-    can_weaken = has_torque_limit(robot_mjcf)
-    return tuple(name for name in PERTURBATIONS if can_weaken or name != "weak")
 
 
 def resolve(table: dict[str, Any], path: Path) -> Experiment:

@@ -13,6 +13,7 @@ from gaitopt.errors import InputError, nearest_name
 from gaitopt.experiment.overrides import override, robot_table
 from gaitopt.files.bundled import bundled_files, find_file
 from gaitopt.files.settings import error_context, lower_keys, read_toml
+from gaitopt.planning.defaults import usual_name
 from gaitopt.planning.robot_settings import Setting, choose_settings, gait_hints
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.scoring.objective_list import all_weights, read_objectives
@@ -145,7 +146,7 @@ def robot_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> 
             objective = several
         controller = given.get("gait.controller")
         settings = choose_settings(
-            robot, objective, None if controller is None else str(controller)
+            robot, _usual(objective), None if controller is None else str(controller)
         )
     if several:
         settings = [setting for setting in settings if setting.key != "objective"]
@@ -158,6 +159,13 @@ def _weights_of_several(objectives: Any) -> dict[str, float]:
         return all_weights(read_objectives(objectives))
     except (ValueError, TypeError):
         return {}
+
+
+def _usual(objective: str | Mapping[str, Any]) -> Any:
+    """The objective with its usual names. Its weights are not checked yet."""
+    if isinstance(objective, str):
+        return usual_name(objective)
+    return {usual_name(name): weight for name, weight in objective.items()}
 
 
 def _head(dotted: str) -> str:

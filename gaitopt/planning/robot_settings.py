@@ -9,6 +9,7 @@ import numpy as np
 from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.priors import leg_ranges
 from gaitopt.gaits.priors.leg_ranges import Objective, rounded_range
+from gaitopt.planning.defaults import usual_name
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.standing import standing
@@ -63,7 +64,7 @@ def choose_settings(
         controller: The controller, if the user has named one.
     """
     chosen, why = _controller(robot)
-    controller = (controller or chosen).strip().lower()
+    controller = usual_name(controller or chosen)
     settings = [
         Setting("objective", objective, "speed along the robot's own x axis"),
         Setting("gait.controller", chosen, why),
@@ -154,14 +155,14 @@ def _constraints(robot: Robot, objective: Objective) -> Iterator[Setting]:
     if math.isfinite(leg_ranges.slowest_servo_deg_s(robot.skeleton)):
         yield Setting("constraints.speed_demand", {"max": 1}, "no faster than the servos can turn")
     terms = [objective] if isinstance(objective, str) else objective
-    wants_to_roll = any(term.strip().lower().startswith("roll") for term in terms)
+    wants_to_roll = any(term.startswith("roll") for term in terms)
     if not wants_to_roll and not standing(robot).on_feet:
         limits = [-MAX_ROLL_DEG_CYCLE, MAX_ROLL_DEG_CYCLE]
         yield Setting("constraints.roll_deg_cycle", limits, "no rolling, which winds up a cable")
 
 
 def _search(robot: Robot, controller: str, objective: Objective) -> Iterator[Setting]:
-    if _is_for_a_repertoire(objective):
+    if objective == "motion":
         yield Setting("search.algorithm", "map-elites", "keeps the best gait of every kind")
         yield Setting("search.finalists", 1, "`gaitopt families` verifies a gait of each kind")
         evaluations = REPERTOIRE_EVALUATIONS.get(controller, 3000)
@@ -174,10 +175,6 @@ def _search(robot: Robot, controller: str, objective: Objective) -> Iterator[Set
     yield Setting("search.evaluations", evaluations, "candidates to try")
     if controller == "legs" and _may_bounce(robot):
         yield Setting("search.step", BOUNCING_STEP_S, "fine enough to show the feet bouncing")
-
-
-def _is_for_a_repertoire(objective: Objective) -> bool:
-    return isinstance(objective, str) and objective.strip().lower() == "motion"
 
 
 def _may_bounce(robot: Robot) -> bool:

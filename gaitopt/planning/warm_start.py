@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from gaitopt.files.settings import error_context
 from gaitopt.gaits.analytic.textbook import is_textbook_name, textbook_gait
 from gaitopt.gaits.formats import WINNER_FILE, load_gait
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.space.gait_space import GaitSpace
+from gaitopt.gaits.space.gait_space import GaitSpace, Gene
 from gaitopt.gaits.wave import Wave
 from gaitopt.storage.folder import is_folder, open_folder
 
@@ -37,12 +39,39 @@ def find_starts(
         if isinstance(entry, Gait):
             entry.require_planes_of(space.skeleton)
             starts.append(_imitate(entry, "the gait", space))
+        elif isinstance(entry, dict):
+            starts.append(_by_gene(entry, space))
         else:
-            starts += [entry] if isinstance(entry, dict) else _read(entry, space, folder)
-    names = [gene.name for gene in space.genes]
-    if unknown := [name for start in starts for name in start if name not in names]:
-        raise InputError(unknown_name("searched parameter", unknown[0], names))
+            starts += _read(entry, space, folder)
     return starts
+
+
+def _by_gene(table: Any, space: GaitSpace) -> Start:
+    """A table's values by gene. As in `[gait]`, a parameter takes a number or a list by joint."""
+    names, start = [gene.name for gene in space.genes], {}
+    # A gene's own value goes last, so that it replaces its parameter's.
+    for name, value in sorted(table.items(), key=lambda item: item[0] in names):
+        genes = [gene for gene in space.genes if name == gene.name]
+        genes = genes or [gene for gene in space.genes if name.lower() == gene.parameter]
+        if not genes:
+            raise InputError(unknown_name("searched parameter", name, names))
+        for gene in genes:
+            with error_context(name):
+                start[gene.name] = _value_of(gene, value, space)
+    return start
+
+
+def _value_of(gene: Gene, value: Any, space: GaitSpace) -> float:
+    joints = len(space.sub_controllers[gene.sub_controller].joints)
+    if isinstance(value, list) and len(value) == joints:
+        shared = [value[joint] for joint in gene.joints]
+        if any(each != shared[0] for each in shared):
+            raise InputError(f"{gene.name} is one value for several joints. Give them the same.")
+        value = shared[0]
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(float(value)):
+            return float(value)
+    raise InputError(f"{value!r:.60} is no starting value. Give a number, or a list of {joints}.")
 
 
 def _read(entry: str, space: GaitSpace, folder: Path) -> list[Start]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task
+from gaitopt.experiment.code import has_own_objective
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.scene import whole_step
 from gaitopt.scoring.conditions import NOMINAL
@@ -16,7 +17,6 @@ from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.motion_words import STANDS_STILL, describe_motion
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import plain_metrics, robustness_report
-from gaitopt.search.feasibility import has_own_objective
 from gaitopt.search.requests import Steps
 from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.selection.selector import CandidateSelector

@@ -4,13 +4,12 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gaitopt.activity import activity
-from gaitopt.errors import GaitoptError, InputError
+from gaitopt.errors import InputError
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task, stored_task
 from gaitopt.gaits.gait import Gait
@@ -178,11 +177,7 @@ class Tuner:
                 f"prior: the genes of candidate {entry.candidate} are not within the run's ranges. "
                 "Restore the file, or give a new --out."
             )
-        (gait,) = space.gaits(genes)
-        if gait is None:
-            raise GaitoptError(f"candidate {entry.candidate}: {space.unsettled_reason}")
-        ground = self.task.experiment.ground[0].model_dump(exclude_defaults=True)
-        return replace(gait, robot=self.task.robot.table, ground=ground)
+        return self.task.gait(genes[0])
 
     def _observations(self) -> tuple[list[int], list[float]]:
         """The index in the prior and the speed of each trial. A fall is a speed of 0."""

@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from gaitopt.activity import announce
 from gaitopt.evaluation.task import Task
-from gaitopt.experiment.schema import Experiment
 from gaitopt.gaits.controllers.base import Reflex, off_values
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.scoring.conditions import NOMINAL
@@ -50,19 +48,6 @@ def off_switches(space: GaitSpace) -> tuple[dict[int, float], list[str]]:
         else:
             switches |= {column: off[gene.parameter] for column, gene in genes.items()}
     return switches, reasons
-
-
-def with_reflex_off_written_out(experiment: Experiment, space: GaitSpace) -> Experiment:
-    """Set `search.try_reflex_off` in a new closed-loop run, unless its file has the key."""
-    if not space.closed_loop:
-        return experiment
-    if experiment.search.try_reflex_off is None:
-        search = experiment.search.model_copy(update={"try_reflex_off": True})
-        experiment = experiment.model_copy(update={"search": search})
-    if experiment.search.try_reflex_off:
-        for reason in off_switches(space)[1]:
-            announce(reason)
-    return experiment
 
 
 class ReflexOff:

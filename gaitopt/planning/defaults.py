@@ -1,0 +1,160 @@
+"""Every default of a new run, written out into its experiment.
+
+The schema's own defaults are those of the first release, and are what a stored run means by an
+absent key. So a default is changed here, and no stored run changes with it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gaitopt.activity import announce
+from gaitopt.errors import InputError
+from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.evaluation.task import Task
+from gaitopt.experiment.code import has_own_objective, objective_weights
+from gaitopt.experiment.schema import Experiment
+from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
+from gaitopt.optimizers.great_deluge import DEFAULT_STRIDE
+from gaitopt.plugins import is_import_path
+from gaitopt.robots.mjcf.importing import has_torque_limit
+from gaitopt.robots.physics import introspection
+from gaitopt.robots.robot import Robot
+from gaitopt.robots.standing import standing
+from gaitopt.robots.terrain.contacts import with_stiff_contacts
+from gaitopt.scoring.conditions import PERTURBATIONS
+from gaitopt.scoring.falls import upright_constraints
+from gaitopt.search.algorithm import Algorithm
+from gaitopt.search.islands.reflex_off import off_switches
+from gaitopt.simulation.rest_score import score_at_rest
+
+Keys = dict[str, Any]
+"""Values by key. Those of `[search]` are in a table under "search"."""
+
+
+def with_defaults(experiment: Experiment, models: ModelCache) -> Experiment:
+    """A new run's experiment, checked against its robot, with nothing left to a default."""
+    robot = models.robot(experiment)
+    for of_robot in (_usual_names, _leg_ranges, _stiff_contacts, _perturbations):
+        experiment = _changed(experiment, of_robot(experiment, robot))
+    task = models.task(experiment, with_worlds=True)
+    _require_measurable(task)
+    for of_task in (_no_falling, _scores_at_rest, _reflex_off, _islands, _options):
+        experiment = _changed(experiment, of_task(task))
+    return _changed(experiment, {"robot": robot.table})
+
+
+def _changed(experiment: Experiment, keys: Keys) -> Experiment:
+    search = experiment.search.model_copy(update=keys.get("search"))
+    return experiment.model_copy(update=keys | {"search": search})
+
+
+def usual_name(name: str) -> str:
+    """A bundled name in lower case. The case of the user's own `module:Name` matters."""
+    return name.strip() if is_import_path(name) else name.strip().lower()
+
+
+def _usual_terms(objective: str | Mapping[str, float]) -> Any:
+    """An objective, named or weighted, with its names as `usual_name` gives them."""
+    if isinstance(objective, str):
+        return usual_name(objective)
+    terms: dict[str, float] = {}
+    for name, weight in objective.items():
+        terms[usual_name(name)] = terms.get(usual_name(name), 0) + weight
+    return terms
+
+
+def _usual_names(experiment: Experiment, robot: Robot) -> Keys:
+    def named(table: Keys) -> Keys:
+        name = table.get("controller")
+        return table | {"controller": usual_name(name)} if isinstance(name, str) else table
+
+    gait, several = experiment.gait, experiment.objectives
+    return {
+        "objective": _usual_terms(experiment.objective),
+        "objectives": several and tuple(map(_usual_terms, several)),
+        "gait": list(map(named, gait)) if isinstance(gait, list) else named(gait),
+        "search": {"algorithm": usual_name(experiment.search.algorithm)},
+    }
+
+
+def _leg_ranges(experiment: Experiment, robot: Robot) -> Keys:
+    return {"gait": with_leg_ranges(experiment.gait, robot.skeleton, objective_weights(experiment))}
+
+
+def _stiff_contacts(experiment: Experiment, robot: Robot) -> Keys:
+    return {"ground": tuple(with_stiff_contacts(each, robot.mjcf) for each in experiment.ground)}
+
+
+def _perturbations(experiment: Experiment, robot: Robot) -> Keys:
+    """All of them, but `weak` only if a servo has a torque limit for it to lower."""
+    if experiment.perturbations:
+        return {}
+    can_weaken = has_torque_limit(robot.mjcf)
+    return {"perturbations": tuple(name for name in PERTURBATIONS if can_weaken or name != "weak")}
+
+
+def _no_falling(task: Task) -> Keys:
+    """The limits that forbid falling, if the robot stands on its feet and is not asked to roll."""
+    robot, experiment = task.robot, task.experiment
+    is_to_roll = objective_weights(experiment).get("roll", 0) > 0
+    if not robot.skeleton.legs or is_to_roll or not standing(robot).on_feet:
+        return {}
+    upright = upright_constraints(standing(robot).height_m, experiment.ground)
+    return {"constraints": upright | experiment.constraints}
+
+
+def _scores_at_rest(task: Task) -> Keys:
+    """What the user's own objectives give a robot at rest. Bundled terms give 0, which is None.
+
+    If a single objective has no value at rest, the experiment's `search.still_score` is kept.
+    """
+    experiment, world, period_s = task.experiment, task.worlds[0], task.space.period.high
+    main, each = None, None
+    if has_own_objective(experiment):
+        score = score_at_rest(task.scorer, world, period_s)
+        main = experiment.search.still_score if score is None else score
+    if experiment.objectives and any(map(is_import_path, objective_weights(experiment))):
+        each = tuple(score_at_rest(scorer, world, period_s) or 0.0 for scorer in task.scorers)
+    return {"search": {"still_score": main, "still_scores": each}}
+
+
+def _reflex_off(task: Task) -> Keys:
+    if not task.space.closed_loop or task.experiment.search.try_reflex_off is False:
+        return {}
+    for reason in off_switches(task.space)[1]:
+        announce(reason)
+    return {"search": {"try_reflex_off": True}}
+
+
+def _islands(task: Task) -> Keys:
+    return {"search": {"islands": task.experiment.search.islands or "auto"}}
+
+
+def _options(task: Task) -> Keys:
+    """A bundled algorithm's options, as `[search.NAME]`. Those of the user's own are its code's."""
+    name, options = task.experiment.search.algorithm, Algorithm(task).options
+    if is_import_path(name):
+        return {}
+    table = options.model_dump(mode="json", exclude_none=True)
+    if name == "deluge":
+        # Without a stride, a gene on a grid would move by single steps.
+        table.setdefault("stride", DEFAULT_STRIDE)
+        if "lookahead" not in options.model_fields_set:
+            del table["lookahead"]
+    return {"search": {name: table}}
+
+
+def _require_measurable(task: Task) -> None:
+    """Raise InputError for a limit on servo speed or load where no servo states its own."""
+    limited = {limit.metric for limit in task.limits}
+    has_speed = any(joint.speed_deg_s for joint in task.robot.skeleton.joints)
+    has_stall = np.isfinite(introspection.stall_torques_n_m(task.worlds[0].model)).any()
+    needs = {"speed_demand": (has_speed, "no-load speed"), "load": (has_stall, "stall torque")}
+    for metric, (is_known, fact) in needs.items():
+        if metric in limited and not is_known:
+            raise InputError(
+                f"constraints.{metric}: no joint of this robot has a {fact}. "
+                "Name a `servo` in the robot file, or remove this constraint."
+            )
