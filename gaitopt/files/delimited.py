@@ -3,13 +3,24 @@
 import csv
 import io
 import itertools
-import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from gaitopt.errors import InputError, warn
+from gaitopt.files.cells import (
+    decimal_mark,
+    doubtful_mark,
+    parse_number,
+    parse_unit,
+    split_cell,
+    split_title,
+    to_float,
+    unit_factor,
+    unit_in_name,
+)
 from gaitopt.files.limits import MAX_VALUES, require_within
 from gaitopt.files.settings import error_context
 from gaitopt.files.text import lines_of, read_text
@@ -17,85 +28,124 @@ from gaitopt.files.text import lines_of, read_text
 MAX_TITLE_LINES = 50
 _MAX_HEADER_CHARS = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?")
-_UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
-    **dict.fromkeys(("deg", "degree", "degrees", "°", "º"), "deg"),
-    **dict.fromkeys(("rad", "radian", "radians"), "rad"),
-    "ms": "ms",
-}
-_ANY_UNIT = "|".join(_UNITS)
-_UNIT_AFTER_NAME = re.compile(rf"[(\[]({_ANY_UNIT})[)\]]\Z", re.IGNORECASE)
-_UNIT_AFTER_NUMBER = re.compile(rf"(?<=[\d.,]) ?({_ANY_UNIT})\Z", re.IGNORECASE)
+_NO_VALUE = {"", "-", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
 
 Rows = dict[int, list[str]]
 """Cells, by the number of their line."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """One named column of numbers."""
+    """One named column, with a cell for each of the sheet's lines."""
 
     name: str
-    unit: str | None
-    """s, ms, deg or rad, where the header, a row below it or the cells state one."""
-    numbers: list[float]
+    units: frozenset[str]
+    """What the brackets in its title and a row of units state."""
+    cells: list[str]
+
+    @property
+    def holds_words(self) -> bool:
+        filled = [cell.lower() for cell in self.cells if cell]
+        return bool(filled) and all(c[0].isalpha() and c not in ("nan", "inf") for c in filled)
 
 
-@dataclass(frozen=True)
-class TextColumn:
-    """One column of cells, by the number of their line, with the unit that its header states."""
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The columns of a file, and the line number of each row for error messages."""
 
-    name: str
-    unit: str | None
-    cells: dict[int, str]
-
-
-@dataclass(frozen=True)
-class NumberSheet:
-    """The numeric columns of a file, and the line number of each row for error messages."""
-
+    path: Path
+    delimiter: str
     columns: list[Column]
     lines: list[int]
 
+    def values(
+        self, column: Column, base: str, unit: str | None = None, gaps: bool = False
+    ) -> tuple[np.ndarray, bool]:
+        """Return a column's numbers in `base`, "s" or "deg", and whether their unit is known.
 
-def read_numbers(
-    path: Path, is_key_column: Callable[[str], bool], max_rows: int, max_columns: int
-) -> NumberSheet | None:
-    """Read the numbers below the header, or return None if the file has no header.
+        Args:
+            unit: The unit in the column's name. It holds unless brackets or cells state another.
+            gaps: Whether an empty cell, or one such as N/A, is NaN and no mistake.
+        """
+        numbers, suffixes = zip(*map(split_cell, column.cells), ("", None), strict=True)
+        if len(units := sorted(column.units.union(filter(None, suffixes)))) > 1:
+            raise InputError(
+                f"the column {column.name!r} mixes {' and '.join(units)}. Use one unit."
+            )
+        unit = units[0] if units else unit
+        factor = unit_factor(unit or base, base, column.name)
+        thousands = self._thousands_mark(column, numbers)
+        values = [
+            np.nan
+            if gaps and number.casefold() in _NO_VALUE
+            else parse_number(number, f"line {line}, column {column.name!r}", thousands)
+            for line, number in zip(self.lines, numbers, strict=False)
+        ]
+        return np.array(values) * factor, bool(unit)
+
+    def _thousands_mark(self, column: Column, numbers: Sequence[str]) -> str | None:
+        """Return the mark in numbers such as 1,020 or 1.020, if it separates thousands.
+
+        The column's other numbers decide, then the order of times, then the other columns.
+        """
+        doubtful = next((row for row, each in enumerate(numbers) if doubtful_mark(each)), None)
+        if doubtful is None:
+            return None
+        mark = doubtful_mark(numbers[doubtful])
+        if (is_decimal := _is_decimal(mark, numbers)) is None:
+            is_decimal = self._is_decimal_in_times(mark)
+        if is_decimal is None:
+            cells = itertools.chain.from_iterable(other.cells for other in self.columns)
+            is_decimal = _is_decimal(mark, (split_cell(cell)[0] for cell in cells))
+        # Spreadsheets put semicolons between cells where the comma is the decimal mark.
+        if is_decimal is None and mark == "," and self.delimiter != ";":
+            number = numbers[doubtful]
+            warn(
+                f"{self.path}: line {self.lines[doubtful]}, column {column.name!r}: {number} was "
+                f"read as {number.replace(',', '.')}. If it is {number.replace(',', '')}, save "
+                "the file without thousands separators."
+            )
+        return mark if is_decimal is False else None
+
+    def _is_decimal_in_times(self, mark: str | None) -> bool | None:
+        """Whether the times are in better order with `mark` as decimal mark. None in a tie."""
+        cells = next((each.cells for each in self.columns if time_unit(each.name) is not None), [])
+        times = [split_cell(cell)[0] for cell in cells]
+        if _is_decimal(mark, times):
+            return True
+        decimal, grouped = (_steps_back(times, thousands) for thousands in (None, mark))
+        return None if decimal == grouped else decimal < grouped
+
+
+def _is_decimal(mark: str | None, numbers: Iterable[str]) -> bool | None:
+    """Whether any number has `mark` as its decimal mark. None if no number shows one at all."""
+    found = None
+    for shown in filter(None, map(decimal_mark, numbers)):
+        if found := shown == mark:
+            break
+    return found
+
+
+def _steps_back(numbers: Sequence[str], thousands: str | None) -> int:
+    """Count the steps that go against the column's order, which may be either way."""
+    steps = np.diff([value for each in numbers if (value := to_float(each, thousands)) is not None])
+    return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+
+def time_unit(name: str) -> str | None:
+    """Return the unit in the name of a column of times, "" if it has none, or None for another."""
+    unit = unit_in_name(name, "time")
+    return unit_in_name(name, "t") if unit is None else unit
+
+
+def read_sheet(
+    path: Path, is_key_column: Callable[[str], bool], max_rows: int, max_columns: int = 1000
+) -> Sheet | None:
+    """Read the cells below the header, or return None if the file has no header.
 
     The header is the row with a name that `is_key_column` accepts. The delimiter is detected from
-    it. Title lines, comments, a row of units and columns of remarks are skipped.
+    it. Title lines, comments, a row of units and repeats of the header are skipped.
     """
-    if (found := _read_rows(path, is_key_column, max_rows, max_columns)) is None:
-        return None
-    with error_context(path):
-        return _sheet(path, *found)
-
-
-def read_cells(
-    path: Path, is_key_column: Callable[[str], bool], max_rows: int, max_columns: int = 1000
-) -> list[TextColumn] | None:
-    """Read as `read_numbers` does, but leave the cells as text, since some are names or empty."""
-    if (found := _read_rows(path, is_key_column, max_rows, max_columns)) is None:
-        return None
-    header, rows = found
-    rows = {line: cells for line, cells in rows.items() if cells != header}
-    with error_context(path):
-        _require_names(header, rows)
-    units, columns = _take_units_row(rows), []
-    for index, title in enumerate(header):
-        name, unit = _name_and_unit(title)
-        cells = {line: row[index] if index < len(row) else "" for line, row in rows.items()}
-        cells = {line: _from_text_cell(cell) for line, cell in cells.items()}
-        columns.append(TextColumn(name, unit or units.get(index), cells))
-    return columns
-
-
-def _read_rows(
-    path: Path, is_key_column: Callable[[str], bool], max_rows: int, max_columns: int
-) -> tuple[list[str], Rows] | None:
-    """Return the header and the rows that hold values, or None if the file has no header."""
     text = read_text(path)
     delimiters = "\t,;| " if path.suffix.lower() == ".tsv" else ",;\t| "
     with error_context(path):
@@ -107,12 +157,20 @@ def _read_rows(
             records = _records(text, start, delimiter)
             header = _without_comment_mark(next(records)[1])
             require_within(max_columns, sum(map(bool, header)), "columns")
-            filled = (record for record in records if _holds_values(record[1]))
+            filled = (each for each in records if _holds_values(each[1]) and each[1] != header)
             rows = dict(itertools.islice(filled, max_rows + 1))
         except csv.Error as error:
             raise InputError(f"not valid CSV: {error}. Is a quote left open?") from None
         require_within(max_rows, len(rows), "rows", "Thin them out.")
-        return header, rows
+        _require_names(header, rows)
+    units_row, columns = _take_units_row(rows), []
+    for index, title in enumerate(header):
+        if title:
+            name, unit = split_title(title)
+            units = frozenset(filter(None, (unit, units_row.get(index))))
+            cells = [_from_text_cell(r[index]) if index < len(r) else "" for r in rows.values()]
+            columns.append(Column(_from_text_cell(name), units, cells))
+    return Sheet(path, delimiter, columns, list(rows))
 
 
 def _find_header(
@@ -128,7 +186,7 @@ def _find_header(
         if found and any(map(_is_number, _split(line, found[1])[: key_column + 1])):
             return found
         for delimiter in delimiters:
-            names = [_name_and_unit(c)[0] for c in _without_comment_mark(_split(line, delimiter))]
+            names = [split_title(c)[0] for c in _without_comment_mark(_split(line, delimiter))]
             keys = [column for column, name in enumerate(names) if is_key_column(name)]
             # Any sentence splits at spaces, so there the key must come first.
             if sum(map(bool, names)) > 1 and keys and (delimiter != " " or keys[0] == 0):
@@ -162,21 +220,6 @@ def _holds_values(cells: list[str]) -> bool:
     return any(cells) and cells[0] != "#" and not cells[0].startswith("# ")
 
 
-def _sheet(path: Path, header: list[str], rows: Rows) -> NumberSheet:
-    """Parse the cells under each named column, leaving out columns of remarks."""
-    named = [column for column, name in enumerate(header) if name]
-    _require_names(header, rows)
-    units = _take_units_row(rows)
-    columns = []
-    for index in named:
-        written = {line: row[index] if index < len(row) else "" for line, row in rows.items()}
-        if _is_remarks(written.values()):
-            warn(f"{path}: the column {header[index]!r} holds words, and was left out.")
-        else:
-            columns.append(_column(header[index], units.get(index), written))
-    return NumberSheet(columns, list(rows))
-
-
 def _require_names(header: list[str], rows: Rows) -> None:
     """Raise InputError if a row has values beyond the last named column."""
     named = [column for column, name in enumerate(header) if name]
@@ -188,59 +231,20 @@ def _require_names(header: list[str], rows: Rows) -> None:
             )
 
 
-def _take_units_row(rows: Rows) -> dict[int, str]:
+def _take_units_row(rows: Rows) -> dict[int, str | None]:
     """Remove the first row if it holds only units, and return the units by column index."""
     line, cells = next(iter(rows.items()), (0, []))
-    words = {i: cell.strip("()[]").lower() for i, cell in enumerate(cells) if cell.strip("[-]")}
-    if not words or not set(words.values()) <= set(_UNITS):
+    words = {i: cell.strip("()[]") for i, cell in enumerate(cells) if cell.strip("[-]")}
+    # "20 ms" would pass for a unit, but here it is a value.
+    units = {i: None if word[:1].isdigit() else parse_unit(word) for i, word in words.items()}
+    if not units or not all(units.values()):
         return {}
     del rows[line]
-    return {index: _UNITS[word] for index, word in words.items()}
-
-
-def _column(title: str, unit: str | None, cells: dict[int, str]) -> Column:
-    """Parse one column. Its title, the units row and its cells must agree on the unit."""
-    name, stated = _name_and_unit(title)
-    units, numbers = {unit, stated} - {None}, []
-    for line, cell in cells.items():
-        if not cell[-1:].isdigit() and (suffix := _UNIT_AFTER_NUMBER.search(cell)):
-            units.add(_UNITS[suffix[1].casefold()])
-            cell = cell[: suffix.start()]
-        numbers.append(parse_number(cell, f"line {line}, column {name!r}"))
-    if len(units) > 1:
-        mixed = " and ".join(sorted(map(str, units)))
-        raise InputError(f"the column {name!r} mixes {mixed}. Use one unit.")
-    return Column(_from_text_cell(name), units.pop() if units else None, numbers)
-
-
-def _name_and_unit(title: str) -> tuple[str, str | None]:
-    """Split a title such as "hip (deg)" into its name and unit."""
-    if (suffix := _UNIT_AFTER_NAME.search(title)) and suffix.start():
-        return title[: suffix.start()].strip(), _UNITS.get(suffix[1].casefold())
-    return title, None
-
-
-def _is_remarks(cells: Iterable[str]) -> bool:
-    """Return whether every filled cell is a word."""
-    filled = [cell.lower() for cell in cells if cell]
-    return bool(filled) and all(cell[0].isalpha() and cell not in ("nan", "inf") for cell in filled)
-
-
-def _plain(cell: str) -> str:
-    """Rewrite a Unicode minus, a decimal comma and a degree sign so that `float` reads them."""
-    return cell.replace("\N{MINUS SIGN}", "-").replace(",", ".").removesuffix("°").strip()
+    return units
 
 
 def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(cell)) is not None
-
-
-def parse_number(cell: str, where: str) -> float:
-    """Parse a cell as a finite number. `where` names the cell in the error message."""
-    plain = _plain(cell)
-    if not _NUMBER.fullmatch(plain) or not math.isfinite(number := float(plain)):
-        raise InputError(f"{where}: {cell!r:.40} is not a number. Put one in every cell.")
-    return number
+    return to_float(split_cell(cell)[0]) is not None
 
 
 def text_cell(text: str) -> str:

@@ -1,11 +1,12 @@
 """Reading of users' files as text, in whichever encoding an editor saved them."""
 
-import codecs
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from gaitopt.errors import InputError, warn
 from gaitopt.files.confinement import require_allowed
@@ -13,18 +14,9 @@ from gaitopt.files.limits import MAX_FILE_BYTES, MAX_LINES
 from gaitopt.files.paths import nearest_file
 
 _LINE = re.compile(r"[^\n]*+\n|[^\n]++")
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FENCE = re.compile(r"\A```\w*$|^```(?=\s*\Z)", re.MULTILINE)
-
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_UNICODE = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -44,19 +36,30 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """Read a text file, returning NFC-normalised text with Unix newlines.
+    """Read a text file, as `to_text` gives it."""
+    return to_text(read_bytes(path), path)
 
+
+def to_text(data: bytes, path: Path, code_page: str | None = None) -> str:
+    """Return a file's bytes, as NFC-normalised text with Unix newlines.
+
+    They are Unicode, or else in the `code_page` that the file declares, or else Windows-1252.
     A Markdown code fence around the text is removed. Binary files raise InputError.
     """
-    data = read_bytes(path)
     if data.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(
             f"{path}: this is a workbook, a document or an archive, not a text file. "
             "Save a table as CSV, and anything else as plain text."
         )
-    text = _decode(data, path)
-    if "\0" in text:
+    # Latin-1 takes any byte and no text is too odd, so a comment in any code page does no harm.
+    encodings = _UNICODE + ([code_page] if code_page else ["cp1252", "latin_1"])
+    match = from_bytes(
+        data, threshold=math.inf, cp_isolation=encodings, preemptive_behaviour=False
+    ).best()
+    if match is None or "\0" in (text := str(match)):
         raise InputError(f"{path}: this is not a text file. Save it as plain text (UTF-8).")
+    if match.encoding not in _UNICODE and not code_page:
+        warn(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, use UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_LINES:
         raise InputError(
@@ -70,23 +73,3 @@ def read_text(path: Path) -> str:
 def lines_of(text: str) -> Iterator[str]:
     """Yield each line with its newline. A list of short lines would take far more memory."""
     return (line[0] for line in _LINE.finditer(text))
-
-
-def _decode(data: bytes, path: Path) -> str:
-    """Decode by the byte order mark, else as UTF-16, UTF-8, XML's declared encoding or cp1252."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise InputError(
-                f"{path}: byte {error.start} is not valid {encoding}. Save it again as UTF-8."
-            ) from error
-    if declared := _DECLARED_ENCODING.match(data[:200]):
-        with suppress(LookupError, UnicodeError):
-            return data.decode(declared[1].decode())
-    if 0 not in data:
-        warn(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, use UTF-8.")
-    return data.decode("cp1252", errors="replace")

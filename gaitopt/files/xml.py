@@ -1,13 +1,17 @@
 """Parsing of untrusted XML, with bounded size and depth and no entity expansion."""
 
 import re
+from contextlib import suppress
+from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+from xml.parsers import expat
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from gaitopt.errors import InputError
 from gaitopt.files.limits import MAX_VALUES, MAX_XML_NESTING, require_within
+from gaitopt.files.text import read_bytes, to_text
 
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 _FIRST_TAG = re.compile(r"<[^\W\d][\w.:-]*+")
@@ -27,6 +31,16 @@ class _ShallowTree(TreeBuilder):
     def end(self, tag: str, /) -> Element:
         self._depth -= 1
         return super().end(tag.rpartition("}")[2])
+
+
+def read_xml_text(path: Path) -> str:
+    """Read a file as `read_text` does, but in the code page that its XML declaration names."""
+    data, declared = read_bytes(path), []
+    parser = expat.ParserCreate("ISO-8859-1")
+    parser.XmlDeclHandler = lambda _version, encoding, _standalone: declared.append(encoding)
+    with suppress(expat.ExpatError):
+        parser.Parse(data[:200].lstrip())
+    return to_text(data, path, *(name for name in declared if name and name[:3].lower() != "utf"))
 
 
 def parse_xml(text: str) -> Element:

@@ -2,20 +2,19 @@
 
 import io
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gaitopt.errors import InputError, listed
-from gaitopt.files.delimited import TextColumn, parse_number, read_cells
+from gaitopt.errors import InputError, listed, warn
+from gaitopt.files.cells import split_title, unit_factor, unit_in_name
+from gaitopt.files.delimited import read_sheet, time_unit
 from gaitopt.files.limits import require_within
 from gaitopt.files.settings import error_context
 from gaitopt.files.text import read_bytes
-from gaitopt.gaits.table import MAX_ANGLE_DEG
 
 COLUMNS = ("time_s", "joint", "commanded_deg", "measured_deg")
 MAX_ROWS = 2_000_000
@@ -23,8 +22,11 @@ MAX_DURATION_S = 1800.0
 MIN_READINGS = 20
 LONG_GAP_S, RECOVERY_S = 0.25, 0.5
 """After a gap this long the commands in it are a guess, and its effect lasts for the recovery."""
-_NO_VALUE = {"", "-", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
-_UNIT_FACTORS = {"s": {"s": 1.0, "ms": 1e-3}, "deg": {"deg": 1.0, "rad": math.degrees(1)}}
+MAX_INTERVAL_S = 0.5
+MAX_RADIANS = 6.3
+"""Servo libraries report radians from 0 to 2π, as well as from -π to π."""
+MAX_ANGLE_DEG = 720.0
+_WRAP_DEG = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,99 +73,106 @@ class Log:
         return max(float(joint.time_s[-1]) for joint in self.joints.values())
 
 
+class _Series(NamedTuple):
+    """A column's numbers, in seconds or degrees if it states a unit."""
+
+    values: np.ndarray
+    has_unit: bool
+
+
 def read_log(path: Path) -> Log:
     """Read a Parquet or CSV log. Raises InputError if it cannot be fitted to."""
     content = read_bytes(path)
-    if content.startswith(b"PAR1"):
-        with error_context(path):
-            return _log(path, _parquet_columns(content))
-    sheet = read_cells(path, lambda name: _column_named(name) == "time_s", MAX_ROWS)
+    is_parquet = content.startswith(b"PAR1")
+    names, series = _parquet_columns(path, content) if is_parquet else _sheet_columns(path)
+    with error_context(path):
+        return _log(path, names, series)
+
+
+def _unit_in_name(column: str, name: str) -> str | None:
+    """Return the unit in `name`, "" if it has none, or None if it does not name `column`."""
+    return time_unit(name) if column == "time_s" else unit_in_name(name, column.partition("_")[0])
+
+
+def _find_columns(names: Sequence[str]) -> dict[str, int]:
+    """Return the index of each of the log's columns. The log of one servo may lack `joint`."""
+    found = {}
+    for column in COLUMNS:
+        indices = [i for i, name in enumerate(names) if _unit_in_name(column, name) is not None]
+        # Beside a column of times, T is a temperature.
+        indices = [i for i in indices if names[i].casefold() != "t"] or indices
+        if len(indices) > 1:
+            raise InputError(f"{listed(names[i] for i in indices)} are all {column}. Keep one.")
+        if indices:
+            found[column] = indices[0]
+        elif column != "joint":
+            raise InputError(
+                f"the column {column} is missing from {listed(map(repr, names))}. "
+                f"A log has {listed(COLUMNS)}, which may be in ms or rad, as in time_ms."
+            )
+    return found
+
+
+def _base(column: str) -> str:
+    return column.partition("_")[2]
+
+
+def _sheet_columns(path: Path) -> tuple[list[str] | None, dict[str, _Series]]:
+    def is_key(name: str) -> bool:
+        return time_unit(name) is not None or _unit_in_name("commanded_deg", name) is not None
+
+    sheet = read_sheet(path, is_key, MAX_ROWS)
     with error_context(path):
         if sheet is None:
             raise InputError(f"it has no header. A log has the columns {listed(COLUMNS)}.")
-        columns: dict[str, Any] = {}
-        for name, index in _find_columns([column.name for column in sheet]).items():
-            column = sheet[index]
-            if name == "joint":
-                columns[name] = list(column.cells.values())
+        names, series = None, {}
+        for key, index in _find_columns([column.name for column in sheet.columns]).items():
+            column = sheet.columns[index]
+            if key == "joint":
+                names = column.cells
             else:
-                columns[name] = _numbers(name, column) * _unit_factor(name, column.unit)
-        return _log(path, columns)
+                unit = _unit_in_name(key, column.name)
+                series[key] = _Series(*sheet.values(column, _base(key), unit, gaps=True))
+    return names, series
 
 
-def _column_named(title: str) -> str | None:
-    """Return the log's column that a title such as "Time s" or "measured" stands for."""
-    word = re.sub(r"[\s_-]+", "_", title.strip().casefold())
-    return next((name for name in COLUMNS if word in (name, name.partition("_")[0])), None)
-
-
-def _find_columns(titles: Sequence[str]) -> dict[str, int]:
-    """Return the index of each of the log's columns. The log of one servo may lack `joint`."""
-    names = [_column_named(title) for title in titles]
-    for name in COLUMNS:
-        if names.count(name) > 1:
-            raise InputError(f"the column {name} appears twice. Remove one.")
-        if name not in names and name != "joint":
-            raise InputError(f"the column {name} is missing. A log has {listed(COLUMNS)}.")
-    return {name: index for index, name in enumerate(names) if name}
-
-
-def _unit_factor(name: str, unit: str | None) -> float:
-    own = name.partition("_")[2]
-    if unit is not None and unit not in _UNIT_FACTORS[own]:
-        raise InputError(f"the column {name} is in {unit}. Give it in {own}.")
-    return _UNIT_FACTORS[own][unit or own]
-
-
-def _numbers(name: str, column: TextColumn) -> np.ndarray:
-    """Parse a column's cells, which may repeat its unit. An empty cell is NaN."""
-    cells, unit = column.cells, column.unit or name.partition("_")[2]
-    numbers = np.full(len(cells), np.nan)
-    for row, (line, cell) in enumerate(cells.items()):
-        if cell.casefold() not in _NO_VALUE:
-            numbers[row] = parse_number(cell.removesuffix(unit), f"line {line}, column {name}")
-    return numbers
-
-
-def _parquet_columns(content: bytes) -> dict[str, Any]:
+def _parquet_columns(path: Path, content: bytes) -> tuple[list[str] | None, dict[str, _Series]]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    columns: dict[str, Any] = {}
-    try:
-        file = pq.ParquetFile(io.BytesIO(content))
-        require_within(MAX_ROWS, file.metadata.num_rows, "rows", "Split the log.")
-        titles = file.schema_arrow.names
-        for name, index in _find_columns(titles).items():
-            column = file.read([titles[index]], use_threads=False).column(0)
-            if name == "joint":
-                columns[name] = column.cast(pa.string()).fill_null("").to_pylist()
-            else:
-                columns[name] = column.cast(pa.float64()).to_numpy()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot read it as a log: {str(error)[:200]}. Save it again.") from None
-    return columns
+    names, series = None, {}
+    with error_context(path):
+        try:
+            file = pq.ParquetFile(io.BytesIO(content))
+            require_within(MAX_ROWS, file.metadata.num_rows, "rows", "Split the log.")
+            titles = file.schema_arrow.names
+            for key, index in _find_columns([split_title(title)[0] for title in titles]).items():
+                column = file.read([titles[index]], use_threads=False).column(0)
+                if key == "joint":
+                    names = column.cast(pa.string()).fill_null("").to_pylist()
+                    continue
+                name, unit = split_title(titles[index])
+                unit = unit or _unit_in_name(key, name)
+                factor = unit_factor(unit or _base(key), _base(key), name)
+                numbers = column.cast(pa.float64(), safe=False).to_numpy()
+                series[key] = _Series(numbers * factor, bool(unit))
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"cannot read it as a log: {error!s:.200}. Save it again.") from None
+    return names, series
 
 
-def _log(path: Path, columns: dict[str, Any]) -> Log:
+def _log(path: Path, joint_names: list[str] | None, series: dict[str, _Series]) -> Log:
     """Check the columns, and split them by joint."""
-    time, commanded, measured = (columns[name] for name in COLUMNS if name != "joint")
-    names = np.array(columns.get("joint", ["j1"] * len(time)), dtype=object)
+    time = series["time_s"].values
+    names = np.array(["j1"] * len(time) if joint_names is None else joint_names, dtype=object)
     usable = np.isfinite(time) & (names != "")
-    if (count := np.isfinite(measured[usable]).sum()) < MIN_READINGS:
+    if (count := np.isfinite(series["measured_deg"].values[usable]).sum()) < MIN_READINGS:
         raise InputError(
             f"measured_deg has {count} readings, and a fit needs at least {MIN_READINGS}. "
             "Record it with servos that report their position."
         )
-    for name in ("commanded_deg", "measured_deg"):
-        if (largest := np.fmax.reduce(np.abs(columns[name]))) > MAX_ANGLE_DEG:
-            raise InputError(f"{name} reaches {largest:g}. Give degrees, not encoder counts.")
+    commanded, measured = (_degrees(path, column, *series[column]) for column in COLUMNS[2:])
     time = time - time[usable].min()
-    if (duration_s := time[usable].max()) > MAX_DURATION_S:
-        raise InputError(
-            f"time_s spans {duration_s:g} s, over the limit of {MAX_DURATION_S:g} s. "
-            "Give the times in seconds, or split the log."
-        )
     joints = {}
     for name in dict.fromkeys(names[usable]):
         rows = np.flatnonzero(usable & (names == name))
@@ -178,5 +187,58 @@ def _log(path: Path, columns: dict[str, Any]) -> Log:
         rows = rows[~repeated]
         if not np.isfinite(commanded[rows]).any():
             raise InputError(f"joint {name!r:.60} has no commanded_deg. Fill that column in.")
-        joints[name] = JointLog(time[rows], commanded[rows], measured[rows])
-    return Log(path, joints)
+        joints[name] = _unwrapped(JointLog(time[rows], commanded[rows], measured[rows]))
+    log = Log(path, joints)
+    _check_times(log)
+    return log
+
+
+def _degrees(path: Path, column: str, values: np.ndarray, has_unit: bool) -> np.ndarray:
+    """Return a column of angles in degrees. Without a unit, their size must show which it is."""
+    known, word = values[np.isfinite(values)], column.partition("_")[0]
+    if not known.size or not (swing := np.ptp(known)):
+        return values
+    largest = np.abs(known).max()
+    could_be_ticks = not has_unit and swing > 180 and (known == known.round()).all()
+    if largest > (MAX_ANGLE_DEG if has_unit else 360) or (could_be_ticks and column == COLUMNS[3]):
+        raise InputError(
+            f"{column} goes from {known.min():g} to {known.max():g}, which looks like encoder "
+            f"counts. State the unit in the title: '{word} (deg)', or the angle of one count, "
+            f"as in '{word} (360/4096 deg)'. Remove any false reading."
+        )
+    if not has_unit and largest < MAX_RADIANS:
+        warn(
+            f"{path}: {word!r} has no unit and no angle above {MAX_RADIANS}, which looks like "
+            f"radians, and was read so. Name it {word}_rad or {word}_deg."
+        )
+        return values * math.degrees(1)
+    return values
+
+
+def _unwrapped(joint: JointLog) -> JointLog:
+    """Return the rows without the jumps of an encoder that passes from 360 degrees to 0."""
+    known = np.isfinite(joint.measured_deg)
+    if not (np.abs(np.diff(joint.measured_deg[known])) > _WRAP_DEG).any():
+        return joint
+    measured = joint.measured_deg.copy()
+    measured[known] = np.unwrap(measured[known], _WRAP_DEG, period=360)
+    measured -= 360 * np.round(np.nanmedian(measured) / 360)
+    nearby = np.interp(joint.time_s, joint.time_s[known], measured[known])
+    commanded = joint.commanded_deg + 360 * np.round((nearby - joint.commanded_deg) / 360)
+    return JointLog(joint.time_s, commanded, measured)
+
+
+def _check_times(log: Log) -> None:
+    """Refuse times that are in another unit than the one they were read in."""
+    remedy = "Give the times in seconds, or their unit in the title, as in time_ms"
+    if log.duration_s > MAX_DURATION_S:
+        raise InputError(
+            f"time_s spans {log.duration_s:g} s, over the limit of {MAX_DURATION_S:g} s. "
+            f"{remedy}. Split a longer log."
+        )
+    interval_s = min(joint.interval_s for joint in log.joints.values())
+    if interval_s > MAX_INTERVAL_S or log.duration_s < MAX_INTERVAL_S:
+        raise InputError(
+            f"its rows are {interval_s:g} s apart and span {log.duration_s:g} s, which cannot "
+            f"show how a servo moves. {remedy}."
+        )

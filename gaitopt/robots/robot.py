@@ -10,8 +10,7 @@ from gaitopt.errors import InputError
 from gaitopt.files.bundled import find_file
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, lower_keys, parse_toml, validate
-from gaitopt.files.text import read_text
-from gaitopt.files.xml import parse_xml, with_prefixes_declared
+from gaitopt.files.xml import parse_xml, read_xml_text, with_prefixes_declared
 from gaitopt.gaits.notebook_html import robot_html
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.robots.mjcf.importing import flatten, imported_spec
@@ -97,7 +96,7 @@ def read_robot_keys(path: Path) -> dict[str, Any]:
     """Read any kind of robot file as a table of robot keys, as `with_files_read` leaves them."""
     if path.suffix.lower() in (".json", ".csv", ".tsv"):
         raise InputError(f"{path}: that suffix is a gait's. Give a robot's name, TOML or XML here.")
-    text = read_text(path)
+    text = read_xml_text(path)
     if path.suffix.lower() not in XML_SUFFIXES and not text.lstrip().startswith("<"):
         with error_context(path):
             table = lower_keys(parse_toml(text))

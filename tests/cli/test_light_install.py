@@ -10,7 +10,17 @@ from gaitopt.hardware.protocols import PROTOCOLS
 from tests.test_packaging import imported_packages
 
 RUN = Path(__file__).parents[1] / "fixtures/format-1/run"
-LIGHT = {"gaitopt", "numpy", "pydantic", "pydantic_core", "rich", "serial", "tomli_w", "typer"}
+LIGHT = {
+    "charset_normalizer",
+    "gaitopt",
+    "numpy",
+    "pydantic",
+    "pydantic_core",
+    "rich",
+    "serial",
+    "tomli_w",
+    "typer",
+}
 SCRIPT = """
 import json, sys
 absent, commands = json.loads(sys.argv[1])

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gaitopt.errors import InputError
-from gaitopt.files.delimited import parse_number
+from gaitopt.files.cells import parse_number
 from gaitopt.files.settings import parse_assignments
 from gaitopt.files.toml_json import parse_json, parse_toml
 from gaitopt.gaits.formats import WRITERS, load_gait, save_gait

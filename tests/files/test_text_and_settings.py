@@ -8,6 +8,7 @@ from gaitopt.errors import GaitoptWarning, InputError
 from gaitopt.files import text
 from gaitopt.files.atomic import write_output
 from gaitopt.files.settings import Settings, parse_assignments, read_toml, validate
+from gaitopt.files.xml import parse_xml, read_xml_text
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,26 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
     (tmp_path / "a.toml").write_bytes('name = "Gómez"'.encode("cp1252"))
     with pytest.warns(GaitoptWarning, match="Windows-1252"):
         assert read_toml(tmp_path / "a.toml") == {"name": "Gómez"}
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("code_page", ["gbk", "shift_jis", "cp1251", "cp949"])
+def test_a_comment_in_another_code_page_does_no_harm(tmp_path, code_page):
+    comment = "# змея 四足\n".encode(code_page, errors="ignore")
+    (tmp_path / "a.toml").write_bytes(comment + b'robot = "y1-pp"\nobjective = "forward"\n')
+    assert read_toml(tmp_path / "a.toml") == {"robot": "y1-pp", "objective": "forward"}
+
+
+@pytest.mark.parametrize(
+    ("declared", "saved", "name"),
+    [("GB2312", "gbk", "四足"), ("ISO-8859-2", "iso8859_2", "Łódź"), ("ISO-8859-1", "utf-8", "Öl")],
+)
+def test_xml_that_is_not_unicode_is_in_the_encoding_that_it_declares(
+    tmp_path, declared, saved, name
+):
+    xml = f'<?xml version="1.0" encoding="{declared}"?><robot name="{name}"/>'
+    (tmp_path / "a.urdf").write_text(xml, saved)
+    assert parse_xml(read_xml_text(tmp_path / "a.urdf")).get("name") == name
 
 
 def test_what_cannot_be_read_is_named(tmp_path, monkeypatch):

@@ -1,9 +1,11 @@
 """Logs are read as people save them, and bad ones are refused with a reason."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from gaitopt.errors import InputError
+from gaitopt.errors import GaitoptWarning, InputError
 from gaitopt.fitting.logs import JointLog, read_log
 from gaitopt.hardware.angle_log import AngleLog
 
@@ -45,11 +47,106 @@ def test_it_reads_what_play_writes(tmp_path):
     check(read_log(tmp_path / "log.parquet"))
 
 
-def test_stated_units_are_converted(tmp_path):
-    rows = [f"{20 * k},{np.radians(k)},{k}\n" for k in range(30)]
-    (tmp_path / "log.csv").write_text("time (ms),commanded (rad),measured\n" + "".join(rows))
+TIME_S = np.arange(120) / 50
+ANGLE_DEG = 150 + 60 * np.sin(3 * TIME_S)
+
+
+def read(tmp_path, header, time, commanded, measured):
+    """Read a log whose columns are functions of the milliseconds and of the degrees."""
+    between = ";" if ";" in header else ","
+    rows = [
+        between.join(map(str, (time(round(1000 * t)), commanded(a), measured(a - 1))))
+        for t, a in zip(TIME_S, ANGLE_DEG, strict=True)
+    ]
+    (tmp_path / "log.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
     (joint,) = read_log(tmp_path / "log.csv").joints.values()
-    assert (joint.time_s[-1], joint.commanded_deg[-1]) == pytest.approx((0.58, 29))
+    return joint
+
+
+def german(text):
+    return text.translate(str.maketrans(".,", ",."))
+
+
+def assert_is_the_swing(joint):
+    np.testing.assert_allclose(joint.time_s, TIME_S, atol=1e-6)
+    np.testing.assert_allclose(joint.commanded_deg, ANGLE_DEG, atol=0.5)
+    np.testing.assert_allclose(joint.measured_deg, ANGLE_DEG - 1, atol=0.5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("header", "time", "angle"),
+    [
+        ("time_ms,commanded_rad,measured_rad", int, np.radians),
+        ("t [ms],Commanded (Radians),measured/rad", int, np.radians),
+        ("Time µs,commanded,measured", lambda ms: 1000 * ms, float),
+        ("time,commanded,measured\nms,rad,rad", int, np.radians),
+        ("time,commanded,measured", "{} ms".format, lambda a: f"{np.radians(a)}rad"),
+        ("time (ms),commanded (0.24°),measured (0.24 deg)", int, lambda a: round(a / 0.24)),
+        ("time (ms),commanded,measured", '"{:,}"'.format, float),
+        ("time (ms),commanded,measured", '"{:,}"'.format, round),
+        ("time (ms),commanded,measured", lambda ms: f'"{ms + 998_000:,}"', round),
+        ("time (ms),commanded,measured", lambda ms: f'"{ms + 12_000:,}"', float),
+        ("time (ms),commanded,measured", '"{:,.1f}"'.format, float),
+        ("time (ms);commanded;measured", lambda ms: german(f"{ms:,}"), round),
+        ("time_ms;commanded;measured", lambda ms: f"{ms:,}".replace(",", "\u202f"), float),
+        ("time_ms;commanded;measured", lambda ms: f"{ms:,}".replace(",", "’"), float),
+        ("time_s;commanded;measured", lambda ms: german(f"{1 + ms / 1000:.3f}"), round),
+        ("time_s,commanded,measured", lambda ms: f"{1 + ms / 1000:.3f}", "{:.3f}".format),
+        (
+            "time_s;commanded (360/4096 deg);measured (360/4096 deg)",
+            lambda ms: german(str(ms / 1000)),
+            lambda a: german(f"{a * 4096 / 360:,.0f}"),
+        ),
+    ],
+)
+def test_units_and_thousands_give_the_same_log(tmp_path, header, time, angle):
+    assert_is_the_swing(read(tmp_path, header, time, angle, angle))
+
+
+@pytest.mark.parametrize("commanded", [np.radians, float])
+def test_radians_without_a_unit_are_named_and_converted(tmp_path, commanded):
+    with pytest.warns(GaitoptWarning, match="looks like radians"):
+        assert_is_the_swing(
+            read(tmp_path, "time_ms,commanded,measured", int, commanded, np.radians)
+        )
+
+
+def test_an_encoder_that_passes_from_360_to_0_gives_no_jump(tmp_path):
+    def wrapped(angle):
+        return (angle - 150) % 360
+
+    joint = read(tmp_path, "time_ms,commanded,measured", int, wrapped, wrapped)
+    np.testing.assert_allclose(joint.commanded_deg, ANGLE_DEG - 150, atol=1e-9)
+    np.testing.assert_allclose(joint.measured_deg, ANGLE_DEG - 151, atol=1e-9)
+
+
+def test_parquet_titles_state_units_too(tmp_path):
+    columns = {
+        "time_ns": 1_700_000_000 * 10**9 + np.arange(120) * 20_000_000,
+        "commanded (rad)": np.radians(ANGLE_DEG),
+        "measured": ANGLE_DEG - 1,
+    }
+    pq.write_table(pa.table(columns), tmp_path / "log.parquet")
+    assert_is_the_swing(read_log(tmp_path / "log.parquet").joints["j1"])
+
+
+@pytest.mark.parametrize(
+    ("header", "time", "angle", "message"),
+    [
+        ("time_ms,commanded,measured", int, lambda a: round(a * 4096 / 360), "encoder counts"),
+        ("time_ms,commanded,measured", int, lambda a: round((a - 150) / 0.24), "encoder counts"),
+        ("time_ms,commanded,measured", '"{:,}"'.format, lambda a: f'"{a * 12:,.0f}"', "counts"),
+        ("time_ms,commanded_ticks,measured", int, round, "depends on the servo"),
+        ("time_ms,commanded (us),measured", int, round, "depends on the servo"),
+        ("time,commanded,measured", lambda ms: ms // 2, float, "10 s apart.*time_ms"),
+        ("time_ms,commanded,measured", lambda ms: ms / 1000, float, "span 0.00238 s"),
+        ("time (min),commanded,measured", int, float, r"time_s is missing from 'time \(min\)'"),
+    ],
+)
+def test_an_unknown_unit_is_not_guessed(tmp_path, header, time, angle, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, header, time, angle, angle)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +154,7 @@ def test_stated_units_are_converted(tmp_path):
     [
         ("".join(ROWS), "no header"),
         (PLAIN.replace("measured_deg", "angle"), "measured_deg is missing"),
-        (PLAIN.replace("7.5", "seven"), "line 9, column commanded_deg"),
+        (PLAIN.replace("7.5", "seven"), "line 9, column 'commanded_deg'"),
         (HEADER + "".join(ROWS[:5]), "has 4 readings"),
         (PLAIN + "9000,hip,0,0\n", "times in seconds"),
         (PLAIN + "6,hip,0,4095\n", "encoder counts"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaitopt.errors import InputError, listed, warn
 from gaitopt.files.atomic import write_output
-from gaitopt.files.delimited import parse_number
+from gaitopt.files.cells import parse_number
 from gaitopt.files.limits import require_within
 from gaitopt.files.settings import error_context
 from gaitopt.files.text import lines_of, read_text

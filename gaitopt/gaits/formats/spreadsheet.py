@@ -1,21 +1,17 @@
 """Gait tables as CSV or TSV, exported by gaitopt or typed in a spreadsheet."""
 
 import math
-import re
 from pathlib import Path
 
 import numpy as np
 
 from gaitopt.errors import InputError, warn
-from gaitopt.files.delimited import Column, format_sheet, read_numbers
+from gaitopt.files.delimited import format_sheet, read_sheet, time_unit
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.skeleton import MAX_JOINTS
 from gaitopt.gaits.table import MAX_FRAMES, TABULATED_FRAMES, GaitTable, require_period
 
-_TIME_COLUMN = re.compile(r"t(?:ime)?(?:[ _/-]*(ms|s|secs?|seconds))?", re.IGNORECASE)
-_SECONDS = {"s": 1.0, "ms": 0.001}
-_DEGREES = {"deg": 1.0, "rad": math.degrees(1)}
 _MAX_RADIANS = 3.2
 _MAX_RESAMPLED_FRAMES = 2000
 # Times that were rounded for display still count as evenly spaced.
@@ -26,7 +22,7 @@ _REPEAT_TOLERANCE_DEG = 0.05
 
 
 def _is_time(name: str) -> bool:
-    return _TIME_COLUMN.fullmatch(name) is not None
+    return time_unit(name) is not None
 
 
 def read_spreadsheet(path: Path) -> Gait | None:
@@ -35,11 +31,16 @@ def read_spreadsheet(path: Path) -> Gait | None:
     Returns None if the file has no such header and its suffix allows another format.
     """
     # Beside the frames there may be a row of units and the end point; beside the joints, remarks.
-    sheet = read_numbers(path, _is_time, MAX_FRAMES + 2, 2 * MAX_JOINTS)
+    sheet = read_sheet(path, _is_time, MAX_FRAMES + 2, 2 * MAX_JOINTS)
     if sheet is None and path.suffix.lower() not in (".csv", ".tsv"):
         return None
     with error_context(path):
-        columns = sheet.columns if sheet else []
+        columns = []
+        for column in sheet.columns if sheet else []:
+            if column.holds_words:
+                warn(f"{path}: the column {column.name!r} holds words, and was left out.")
+            else:
+                columns.append(column)
         time_column = next((column for column in columns if _is_time(column.name)), None)
         if sheet is None or time_column is None or len(columns) < 2:
             raise InputError(
@@ -48,29 +49,22 @@ def read_spreadsheet(path: Path) -> Gait | None:
             )
         if len(sheet.lines) < 2:
             raise InputError("a gait needs at least two rows of angles. Add rows.")
-        angles = [column for column in sheet.columns if column is not time_column]
-        time_unit = "ms" if time_column.name.lower().endswith("ms") else "s"
-        times = _scaled(time_column, _SECONDS, time_unit)
-        frames = np.column_stack([_scaled(column, _DEGREES, "deg") for column in angles])
+        angles = [column for column in columns if column is not time_column]
+        times, _ = sheet.values(time_column, "s", time_unit(time_column.name))
+        series, has_unit = zip(*(sheet.values(column, "deg") for column in angles), strict=True)
+        frames = np.column_stack(series)
         if (backwards := np.flatnonzero(times[1:] <= times[:-1])).size:
             raise InputError(
                 f"line {sheet.lines[backwards[0] + 1]}: time_s does not increase. "
                 "Sort the rows by time and give each time once."
             )
-        if 0 < np.abs(frames).max() < _MAX_RADIANS and not any(c.unit for c in angles):
+        if 0 < np.abs(frames).max() < _MAX_RADIANS and not any(has_unit):
             warn(
                 f"{path}: no angle is above {_MAX_RADIANS}, which looks like radians. They are "
                 "read as degrees, unless each joint's name is followed by (rad)."
             )
         joints = tuple(column.name for column in angles)
         return Gait(GaitTable(joints, *_one_period(path, times - times[0], frames)))
-
-
-def _scaled(column: Column, factors: dict[str, float], default_unit: str) -> np.ndarray:
-    """Return a column's numbers times the factor of its unit."""
-    if (unit := column.unit or default_unit) not in factors:
-        raise InputError(f"the column {column.name!r} is in {unit}. Give {' or '.join(factors)}.")
-    return np.array(column.numbers) * factors[unit]
 
 
 def _moves_back_to_start(frames: np.ndarray) -> bool:

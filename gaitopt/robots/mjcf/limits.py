@@ -9,8 +9,7 @@ from gaitopt.errors import InputError
 from gaitopt.files.limits import MAX_FILE_BYTES, require_within
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context
-from gaitopt.files.text import read_text
-from gaitopt.files.xml import parse_xml
+from gaitopt.files.xml import parse_xml, read_xml_text
 
 # The MJCF must fit inside an experiment or a gait file, beside their other keys.
 MAX_MJCF_BYTES = MAX_FILE_BYTES * 3 // 4
@@ -104,7 +103,7 @@ class _SizeCounter:
             raise InputError(f"<{element.tag}>: there is no file {places[0]}. Check the path.")
         if any(map(path.samefile, chain)):
             raise InputError(f"{name} includes itself. Remove that <{element.tag}>.")
-        text = read_text(path)
+        text = read_xml_text(path)
         self._characters += len(text)
         require_within(MAX_MJCF_BYTES, self._characters, "bytes of MJCF", _REMEDY)
         if element.tag == "include" and path == places[0]:

@@ -8,8 +8,7 @@ from pathlib import Path
 from gaitopt.errors import InputError
 from gaitopt.files.confinement import is_confined
 from gaitopt.files.limits import require_within
-from gaitopt.files.text import read_text
-from gaitopt.files.xml import parse_xml, with_prefixes_declared
+from gaitopt.files.xml import parse_xml, read_xml_text, with_prefixes_declared
 from gaitopt.gaits.skeleton import MAX_JOINTS
 from gaitopt.robots.notes import Notes
 from gaitopt.robots.physics.mujoco_api import compiling
@@ -29,7 +28,7 @@ def import_urdf(path: Path, file: RobotFile) -> RobotFile:
 
     Warns of whatever in the URDF had to be changed or left out.
     """
-    text = with_prefixes_declared(read_text(path))
+    text = with_prefixes_declared(read_xml_text(path))
     if path.suffix.lower() == ".xacro" or "<xacro:" in text or "${" in text:
         text = _expand_xacro(path)
     document, notes = read_document(parse_xml(text)), Notes()

@@ -17,8 +17,7 @@ from defusedxml import minidom
 
 from gaitopt.errors import InputError
 from gaitopt.files.limits import MAX_FILE_BYTES, require_within
-from gaitopt.files.text import read_text
-from gaitopt.files.xml import parse_xml, with_prefixes_declared
+from gaitopt.files.xml import parse_xml, read_xml_text, with_prefixes_declared
 from gaitopt.robots.urdf.ros_packages import candidates, find_resource
 
 MAX_CPU_S = 20
@@ -144,7 +143,7 @@ class _Expansion:
             )
         if self._xacro.filestack.count(filename) > 1:
             raise InputError("it includes itself. Remove that <xacro:include>")
-        text = with_prefixes_declared(read_text(path))
+        text = with_prefixes_declared(read_xml_text(path))
         parse_xml(text)
         document = minidom.parseString(text)
         for element in document.documentElement.childNodes:
