@@ -126,25 +126,25 @@ class Ranking:
         fidelity = self.task.fidelity(self.options.fidelity or (Stage.VERIFY if mixed else None))
         if self.options.target is not None:
             return self.options.target, fidelity
-        histories = [self._within_budget(run, fidelity) for run in self.scored_runs]
-        bests = pd.Series([history["score"].max() for history in histories])
-        return (float(bests.median()) if bests.notna().any() else np.nan), fidelity
+        found = [self._within_budget(run, fidelity)["score"] for run in self.scored_runs]
+        bests = [scores[-1] for scores in found if len(scores)]
+        return (float(np.median(bests)) if bests else np.nan), fidelity
 
-    def _within_budget(self, run: Snapshot, fidelity: str) -> pd.DataFrame:
-        scores = run.scores(fidelity)
-        return scores[scores[self.options.cost] <= (self.budget or np.inf)]
+    def _within_budget(self, run: Snapshot, fidelity: Stage) -> np.ndarray:
+        found = run.improvements(fidelity)
+        return found.compress(found[self.options.cost] <= (self.budget or np.inf))
 
     def _row(self, name: str) -> dict[str, object]:
         """Return one contender's row of `table`."""
-        runs, cost = self.scored[name], self.options.cost
+        runs, cost, stage = self.scored[name], self.options.cost, self.target_fidelity
         scores = pd.Series([*runs.values()], dtype=float)
         low, high = statistics.median_interval(scores.to_numpy())
-        histories = [self._within_budget(run, self.target_fidelity) for run in runs]
-        hits = [history.loc[history["score"] >= self.target, cost].min() for history in histories]
+        histories = [self._within_budget(run, stage) for run in runs]
+        hits = [min(each[cost][each["score"] >= self.target], default=np.inf) for each in histories]
         spent = [min(run.spent(cost), self.budget or np.inf) for run in runs]
         cpu_s = [
-            run.spent("cpu_s") if self.budget is None else history["cpu_s"].max()
-            for run, history in zip(runs, histories, strict=True)
+            run.cpu_s_within(stage, cost, self.budget) if self.budget else run.spent("cpu_s")
+            for run in runs
         ]
         return {
             "contender": name,
@@ -157,7 +157,7 @@ class Ranking:
             "best": scores.max(),
             "cpu_s": pd.Series(cpu_s, dtype=float).median(),
             "target": self.target,
-            **statistics.cost_to_target(np.nan_to_num(hits, nan=np.inf), np.array(spent)),
+            **statistics.cost_to_target(np.array(hits, float), np.array(spent)),
         }
 
 

@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from gaitopt.scoring.conditions import PERTURBATIONS, REPRESENTATIVE
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
-from gaitopt.storage.rows import OK
+from gaitopt.storage.scores import ScoreReader, at_stage, improving
 
 _CONVERGED = ("algorithm", "stagnation", "target")
 """Values of `stopped_by` for a search that would not have used more budget."""
 
 
+class _History(NamedTuple):
+    improvements: dict[Stage, np.ndarray]
+    spent: dict[str, float]
+
+
 class Snapshot:
-    """One run's record and experiment, read once. Its scores are read on first use and cached.
+    """One run's record and experiment, read once. Its scores are read on first use.
 
     A `cost` argument is "evaluations" (candidates searched) or "cpu_s" (CPU seconds in episodes).
     """
@@ -27,7 +31,6 @@ class Snapshot:
         self.record = folder.current_record()
         self.state, self.winner = self.record.state, self.record.best
         self.experiment = folder.experiment
-        self._scores: dict[str, pd.DataFrame] = {}
 
     @property
     def robot(self) -> str:
@@ -53,62 +56,41 @@ class Snapshot:
     def episodes(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return self.folder.read(columns).to_pandas()
 
-    def _judged(self, columns: Sequence[str]) -> pd.DataFrame:
-        """The episodes, with `_counts` true for those that succeeded and were feasible."""
-        is_constrained = any(self.experiment.constraints.values())
-        rows = self.episodes([*columns, "status", *(["violation"] if is_constrained else [])])
-        counts = rows["status"] == OK
-        return rows.assign(_counts=counts & (rows["violation"] == 0) if is_constrained else counts)
+    def candidates(
+        self, stage: Stage, columns: Sequence[str] = (), at_least: int | None = None
+    ) -> pd.DataFrame:
+        """Return the `score` and `columns` of the candidates at a stage, by their numbers.
 
-    def nominal(self, stage: str, columns: Sequence[str]) -> pd.DataFrame:
-        """Return each feasible candidate's unperturbed episode at `stage`, on the first ground.
-
-        A candidate that a long search screened under strain has only that episode, so it counts.
+        With `at_least`, a run of many more gives a sample, even in score, that holds the best.
         """
-        rows = self._judged(["candidate", "fidelity", "ground", "variation", *columns])
-        nominal = rows["variation"].isin(REPRESENTATIVE) & (rows["ground"] == 0) & rows["_counts"]
-        rows = rows[nominal & (rows["fidelity"] == stage)].drop_duplicates("candidate")
-        return rows.set_index("candidate")[list(columns)]
+        many = self.record.searched if stage == self.search_stage else 0
+        stride = max(1, many // at_least) if at_least else 1
+        parts = []
+        for shard in ScoreReader(self.folder.path, self.experiment, columns):
+            own = at_stage(shard.candidates, stage)
+            parts.append(own.take(np.sort(np.argsort(-own["score"])[::stride])))
+        found = np.concatenate(parts)
+        table = pd.DataFrame(found["columns"], found["candidate"], list(columns))
+        return table.assign(score=found["score"])[~table.index.duplicated()]
 
     def load_scores(self) -> Self:
         """Read the scores now, so that a damaged shard raises here and not during a ranking."""
-        _ = self._cumulative_costs
+        _ = self._history
         return self
 
-    def scores(self, stage: str) -> pd.DataFrame:
-        """Return each candidate's `score` at `stage`, and the `evaluations` and `cpu_s` by then.
+    def improvements(self, stage: Stage) -> np.ndarray:
+        """Return each candidate that beat all before it, with its `score` and both costs."""
+        return self._history.improvements[stage]
 
-        Scores are combined over grounds and random robots, as the search combined them.
-        """
-        if stage in self._scores:
-            return self._scores[stage]
-        rows = self._cumulative_costs[self._cumulative_costs["fidelity"] == stage]
-        rows = rows[~rows["variation"].isin(PERTURBATIONS)]
-        # An island and a checkpoint may both confirm a candidate.
-        rows = rows.drop_duplicates(["candidate", "ground", "variation"])
-        search, grounds = self.experiment.search, len(self.experiment.ground)
-        grouped = rows.groupby("candidate", sort=False)
-        scores = grouped[["evaluations", "cpu_s"]].last()
-        if stage == self.search_stage:
-            scores["evaluations"] = scores.index + 1
-        combine = "min" if search.combine == "worst" else "mean"
-        scores["score"] = grouped["score"].agg(combine, skipna=False)
-        # The last candidates of a run in progress may still lack some of their episodes.
-        robots = 1 if stage == Stage.VERIFY else 1 + search.random_robots
-        complete = grouped.size() >= max(robots * grounds, grouped.size().max())
-        self._scores[stage] = scores[complete].dropna()
-        return self._scores[stage]
-
-    def best_so_far(self, stage: str, cost: str, at: np.ndarray) -> np.ndarray:
+    def best_so_far(self, stage: Stage, cost: str, at: np.ndarray) -> np.ndarray:
         """Return the best score at each cost in `at`: NaN before any score or beyond `reach`."""
-        scores = self.scores(stage)
-        best = np.concatenate([[np.nan], scores["score"].cummax()])
-        values = best[np.searchsorted(scores[cost].to_numpy(), at, side="right")]
+        found = self.improvements(stage)
+        values = np.append(np.nan, found["score"])[np.searchsorted(found[cost], at, side="right")]
         return np.where(at <= self.reach(cost), values, np.nan)
 
     def spent(self, cost: str) -> float:
         """Return the total cost of the stored episodes."""
-        return float(self._cumulative_costs[cost].iloc[-1]) if len(self._cumulative_costs) else 0.0
+        return self._history.spent[cost]
 
     def reach(self, cost: str) -> float:
         """Return the highest cost at which the run's best score is known.
@@ -120,12 +102,23 @@ class Snapshot:
             return self.record.budget if cost == "evaluations" else np.inf
         return self.spent(cost)
 
+    def cpu_s_within(self, stage: Stage, cost: str, budget: float) -> float:
+        """Return the CPU time by the stage's last score within a budget, or NaN if it has none."""
+        cpu_s = np.nan
+        for shard in ScoreReader(self.folder.path, self.experiment):
+            own = at_stage(shard.candidates, stage)
+            cpu_s = np.fmax.reduce(own["cpu_s"][own[cost] <= budget], initial=cpu_s)
+            if getattr(shard, cost) > budget and not (shard.incomplete[cost] <= budget).any():
+                break
+        return float(cpu_s)
+
     @cached_property
-    def _cumulative_costs(self) -> pd.DataFrame:
-        """Every episode with both costs so far. A failed or infeasible one's score is NaN."""
-        rows = self._judged(["candidate", "fidelity", "ground", "variation", "score", "cpu_s"])
-        return rows.drop(columns=["status", "violation", "_counts"], errors="ignore").assign(
-            score=rows["score"].where(rows["_counts"]),
-            evaluations=rows["candidate"].cummax() + 1,
-            cpu_s=rows["cpu_s"].cumsum(),
-        )
+    def _history(self) -> _History:
+        """Only improvements are kept, so a run of millions of episodes takes a few kilobytes."""
+        reader = ScoreReader(self.folder.path, self.experiment)
+        shard, found = reader.start, dict.fromkeys(Stage, reader.start.candidates)
+        for shard in reader:
+            for stage in Stage:
+                pooled = np.concatenate([found[stage], at_stage(shard.candidates, stage)])
+                found[stage] = improving(pooled, pooled["score"])
+        return _History(found, {"evaluations": float(shard.evaluations), "cpu_s": shard.cpu_s})

@@ -14,11 +14,11 @@ from gaitopt.experiment.schema import Experiment
 from gaitopt.files.paths import require_regular_file, user_path
 from gaitopt.files.settings import read_toml, validate
 from gaitopt.scoring.conditions import REPRESENTATIVE
-from gaitopt.scoring.stage import Stage
 from gaitopt.storage import metadata, parquet
 from gaitopt.storage.lock import LOCK_FILE, live_driver
 from gaitopt.storage.metadata import EXPERIMENT_FILE, RUN_FILE, STUDY_FILE, RunRecord, State
 from gaitopt.storage.rows import OK
+from gaitopt.storage.scores import ScoreReader
 
 
 class RunFolder:
@@ -101,17 +101,15 @@ class RunFolder:
         their score at that stage.
         """
         record = self.record
-        winner_index = record.best.index if record.best else None
-        ranks: dict[tuple[float, ...], tuple[float, ...]] = {}
-        for rows in self.nominal_rows():
-            stage = np.select([rows["fidelity"] == s for s in Stage], [s.rank for s in Stage], -1)
-            sort_keys = np.array([rows["index"] != winner_index, -stage, -rows["score"]])
-            # A candidate has a row for each stage and ground, so look at more than `count` rows.
-            for at in np.lexsort(sort_keys[::-1])[: 10 * count]:
-                genes, rank = tuple(rows["genes"][at]), tuple(sort_keys[:, at])
-                ranks[genes] = min(rank, ranks.get(genes, rank))
-            ranks = dict(sorted(ranks.items(), key=lambda item: item[1])[:count])
-        return np.array(list(ranks)).reshape(-1, len(record.genes))
+        winner = record.best.candidate if record.best else -1
+        reader = ScoreReader(self.path, self.experiment, record.gene_names)
+        best = reader.start.candidates
+        for shard in reader:
+            best = np.concatenate([best, shard.candidates])
+            best = best[np.lexsort((-best["score"], -best["stage"], best["candidate"] != winner))]
+            _, firsts = np.unique(best["columns"], axis=0, return_index=True)
+            best = best[np.sort(firsts)[:count]]
+        return np.asarray(best["columns"])
 
     def report(self) -> dict[str, Any]:
         """Return what `run`, `resume` and `status` print, with the keys of `--json`."""
@@ -148,12 +146,7 @@ class RunFolder:
         return count
 
     def _shard_paths(self) -> list[Path]:
-        if not (numbers := parquet.shard_numbers(self.path)):
-            raise InputError(
-                f"{self.path / parquet.SHARDS_FOLDER}: the episodes are missing. "
-                "`gaitopt resume` recomputes them."
-            )
-        return [parquet.shard_path(self.path, number) for number in numbers]
+        return [parquet.shard_path(self.path, n) for n in parquet.require_shards(self.path)]
 
 
 class StudyFolder:

@@ -2,122 +2,104 @@
 
 import math
 import time
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gaitopt.analysis import front_text as front
+from gaitopt.analysis.front_text import axes_of
 from gaitopt.experiment.schema import Experiment
-from gaitopt.scoring.conditions import NOMINAL, PERTURBATIONS
 from gaitopt.scoring.objective_list import main_position
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage import parquet
 from gaitopt.storage.metadata import FrontPoint
-from gaitopt.storage.rows import OBJECTIVE_FIELDS, OK
+from gaitopt.storage.rows import OBJECTIVE_FIELDS
+from gaitopt.storage.scores import ScoreReader, ShardScores, at_stage, improving
 from gaitopt.units import SPEED, Unit
 
 MAX_DOTS = 600
 """For each stage but the last, besides its records and its front."""
 
-POINT = np.dtype(
-    [
-        ("index", "i8"),
-        ("candidate", "i8"),
-        ("evaluations", "i8"),
-        ("stage", "i1"),
-        ("is_first", "?"),
-        ("score", "f8"),
-        ("x", "f8"),
-        ("y", "f8"),
-    ]
-)
-"""An episode or a candidate. `is_first` marks the nominal episode on the first ground."""
 
-
-@dataclass(frozen=True)
-class Axis:
+class Quantity(NamedTuple):
     """A column to plot, and whether more of it is better (1) or worse (-1)."""
 
     column: str
     sign: int
     label: str
     unit: Unit
-    key: str = ""
-    """For one of several objectives, its key in `FrontPoint.objectives`."""
 
 
-def axes_of(experiment: Experiment) -> list[Axis]:
+def _quantities(experiment: Experiment) -> list[Quantity]:
     """Return the main objective and then the others or, with only one, speed and power."""
     if not experiment.objectives:
-        speed = Axis("speed_m_s", 1, SPEED.label("speed"), SPEED)
-        return [speed, Axis("power_w", -1, "power (W)", Unit("W"))]
-    shown = zip(OBJECTIVE_FIELDS, front.axes_of(experiment.objectives), strict=False)
-    axes = [Axis(column, 1, each.label, each.unit, each.key) for column, each in shown]
-    return [axes.pop(main_position(experiment.objectives)), *axes]
+        where = " on ground 1" if len(experiment.ground) > 1 else ""
+        speed = Quantity("speed_m_s", 1, SPEED.label(f"speed{where}"), SPEED)
+        return [speed, Quantity("power_w", -1, "power (W)", Unit("W"))]
+    shown = zip(OBJECTIVE_FIELDS, axes_of(experiment.objectives), strict=False)
+    found = [Quantity(column, 1, each.label, each.unit) for column, each in shown]
+    return [found.pop(main_position(experiment.objectives)), *found]
 
 
-@dataclass(frozen=True)
-class StageHistory:
-    """The feasible candidates of one stage, as arrays of POINT."""
+class StageHistory(NamedTuple):
+    """Candidates of one stage, as `ScoreReader` gives them. Their `columns` are x and y."""
 
     records: np.ndarray
     """Each that beat all before it."""
     front: np.ndarray
-    """Each that no other beats on both axes, by x."""
+    """Each that no other beats on both axes."""
     dots: np.ndarray
     """An even sample of all."""
 
 
-@dataclass(frozen=True)
-class _Shard:
-    version: tuple[int, int]
+class _ReadShard(NamedTuple):
+    version: tuple[int, int, int]
     damage: str
-    candidates: np.ndarray
-    unpaired: np.ndarray
-    """Episodes whose candidate has others in another shard."""
+    scores: ShardScores
+    """With only those candidates that a chart may show."""
 
 
 class RunHistory:
-    """Follows one run's shards. Scores are combined over grounds and robots as in the search.
+    """Follows one run's shards.
 
     Its fronts are of the axis `y` against `x`, which is number `against` among `others`.
     """
 
     def __init__(self, run: Path, experiment: Experiment, against: int = 0) -> None:
         self.run, self.experiment, self.against = run, experiment, against
-        self.y, *self.others = axes_of(experiment)
+        self.y, *self.others = _quantities(experiment)
         self.x = self.others[against % len(self.others)]
-        self._shards: dict[int, _Shard] = {}
+        self._reader = ScoreReader(run, experiment, [self.x.column, self.y.column])
+        self._shards: list[_ReadShard] = []
         self.stages: dict[Stage, StageHistory] = {}
         self.is_complete = False
 
     def update(self, max_cpu_s: float = math.inf) -> None:
         """Read what is new. If the time runs out first, `is_complete` is false."""
         end_s, numbers = time.thread_time() + max_cpu_s, parquet.shard_numbers(self.run)
-        shards: dict[int, _Shard] = {}
-        for number in numbers:
-            if shards and number not in self._shards and time.thread_time() > end_s:
+        before, shards = self.version, self._shards[: len(numbers)]
+        for at, number in enumerate(numbers):
+            status = parquet.shard_path(self.run, number).lstat()
+            version = number, status.st_mtime_ns, status.st_size
+            if at < len(shards) and shards[at].version == version:
+                continue
+            # The later shards' costs count from this one's.
+            shards[at:] = [self._read(version, shards[at - 1].scores if at else self._reader.start)]
+            if time.thread_time() > end_s:
                 break
-            shards[number] = self._shard(number)
-        self.is_complete = len(shards) == len(numbers)
-        if tuple(shard.version for shard in shards.values()) == self.version:
-            return
-        self._shards, none = shards, np.empty(0, POINT)
-        paired, _ = self._combine(np.concatenate([none, *(s.unpaired for s in shards.values())]))
-        points = np.concatenate([paired, *(shard.candidates for shard in shards.values())])
-        self.stages = self._by_stage(_distinct(points))
+        self._shards, self.is_complete = shards, len(shards) == len(numbers)
+        if self.version != before:
+            self.stages = self._by_stage(self._joined([each.scores.candidates for each in shards]))
 
     @property
-    def version(self) -> tuple[tuple[int, int], ...]:
+    def version(self) -> list[tuple[int, int, int]]:
         """Changes whenever `update` finds something new."""
-        return tuple(shard.version for shard in self._shards.values())
+        return [shard.version for shard in self._shards]
 
     @property
     def damage(self) -> list[str]:
         """A message for each shard that could not be read."""
-        return [shard.damage for shard in self._shards.values() if shard.damage]
+        return [shard.damage for shard in self._shards if shard.damage]
 
     @property
     def best(self) -> tuple[Stage, np.void] | None:
@@ -127,108 +109,38 @@ class RunHistory:
         stage = max(self.stages, key=lambda each: each.rank)
         return stage, self.stages[stage].records[-1]
 
-    def points_of(self, verified: list[FrontPoint]) -> np.ndarray:
-        """Return a run's verified front as points, with the values that the run reports."""
-        stored = (
-            self.stages[Stage.VERIFY].dots if Stage.VERIFY in self.stages else np.empty(0, POINT)
-        )
-        places = {candidate: at for at, candidate in enumerate(stored["candidate"].tolist())}
-        verified = [point for point in verified if point.candidate in places]
-        points = stored[np.array([places[point.candidate] for point in verified], int)]
-        for field, axis in (("x", self.x), ("y", self.y)):
-            points[field] = [point.objectives.get(axis.key, np.nan) for point in verified]
-        return np.asarray(points)
+    def points_of(self, front: list[FrontPoint]) -> np.ndarray:
+        """Return the verified candidates that are on a run's front."""
+        verified = self.stages.get(Stage.VERIFY)
+        points = verified.dots if verified else self._joined([])
+        return points.compress(np.isin(points["candidate"], [each.candidate for each in front]))
 
-    def _shard(self, number: int) -> _Shard:
-        path = parquet.shard_path(self.run, number)
-        status = path.lstat()
-        version = status.st_mtime_ns, status.st_size
-        if number in self._shards and self._shards[number].version == version:
-            return self._shards[number]
+    def _read(self, version: tuple[int, int, int], before: ShardScores) -> _ReadShard:
         try:
-            episodes, damage = self._episodes(path), ""
+            scores = self._reader.read(version[0], before)
         except parquet.DamagedShard as error:
-            episodes, damage = np.empty(0, POINT), str(error)
-        candidates, unpaired = self._combine(episodes)
-        kept = [part for s in self._by_stage(candidates).values() for part in vars(s).values()]
-        return _Shard(version, damage, _distinct(np.concatenate([candidates[:0], *kept])), unpaired)
+            return _ReadShard(version, str(error), before._replace(candidates=self._joined([])))
+        shown = [part for stage in self._by_stage(scores.candidates).values() for part in stage]
+        return _ReadShard(version, "", scores._replace(candidates=self._joined(shown)))
 
-    def _episodes(self, path: Path) -> np.ndarray:
-        """Return a shard's unperturbed episodes. A failed or infeasible one's score is NaN."""
-        numbers = {"index": "index", "candidate": "candidate", "score": "score"}
-        numbers |= {"x": self.x.column, "y": self.y.column}
-        names = [*numbers.values(), "ground", "violation", "fidelity", "variation", "status"]
-        table = parquet.read_columns(path, list(dict.fromkeys(names)))
-        points = np.zeros(len(table), POINT)
-        try:
-            for field, column in numbers.items():
-                points[field] = table[column].to_numpy()
-            fidelity, variation, status = (_Texts(table[name]) for name in names[-3:])
-            is_infeasible = table["violation"].to_numpy() > 0
-        except (ValueError, TypeError) as error:
-            raise parquet.DamagedShard(path, error) from None
-        for stage in Stage:
-            points["stage"][fidelity.among([stage])] = stage.rank
-        points["evaluations"] = np.maximum.accumulate(points["candidate"]) + 1
-        points["is_first"] = variation.among([NOMINAL]) & (table["ground"].to_numpy() == 0)
-        is_unusable = ~status.among([OK])
-        if any(self.experiment.constraints.values()):
-            is_unusable |= is_infeasible
-        points["score"][is_unusable] = np.nan
-        return points.compress(~variation.among(list(PERTURBATIONS)))
-
-    def _combine(self, episodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the feasible candidates that have all their episodes, and the other episodes."""
-        keys = episodes["candidate"] * len(Stage) + episodes["stage"]
-        _, group, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        search, grounds = self.experiment.search, len(self.experiment.ground)
-        robots = np.where(episodes["stage"] == Stage.VERIFY.rank, 1, 1 + search.random_robots)
-        is_complete = counts[group] >= robots * grounds
-        if search.combine == "worst":
-            scores = np.full(len(counts), np.inf)
-            with np.errstate(invalid="ignore"):
-                np.minimum.at(scores, group, episodes["score"])
-        else:
-            scores = np.bincount(group, episodes["score"], len(counts)) / counts
-        chosen = is_complete & episodes["is_first"] & np.isfinite(scores[group])
-        candidates = episodes.compress(chosen)
-        candidates["score"] = scores[group[chosen]]
-        return candidates, episodes[~is_complete]
+    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
+        """Return each point once, in the order of the episodes."""
+        points = np.concatenate([self._reader.start.candidates, *parts])
+        return points.take(np.unique(points["index"], return_index=True)[1])
 
     def _by_stage(self, points: np.ndarray) -> dict[Stage, StageHistory]:
         stages = {}
         for stage in Stage:
-            if len(own := points.compress(points["stage"] == stage.rank)):
-                count = len(own) if stage == Stage.VERIFY else min(len(own), MAX_DOTS)
-                sample = np.linspace(0, len(own) - 1, count).round().astype(int)
-                stages[stage] = StageHistory(
-                    _records(own, own["score"]), self._front(own), own[sample]
-                )
+            if len(own := at_stage(points, stage)):
+                dots = own
+                if stage != Stage.VERIFY and len(own) > MAX_DOTS:
+                    places = np.linspace(*own["index"][[0, -1]], MAX_DOTS)
+                    dots = own.take(np.unique(np.searchsorted(own["index"], places)))
+                stages[stage] = StageHistory(improving(own, own["score"]), self._front(own), dots)
         return stages
 
     def _front(self, points: np.ndarray) -> np.ndarray:
-        points = points.compress(np.isfinite(points["x"]) & np.isfinite(points["y"]))
-        ordered = points.take(np.lexsort((-self.y.sign * points["y"], -self.x.sign * points["x"])))
-        best = _records(ordered, self.y.sign * ordered["y"])
-        return best[np.argsort(best["x"])]
-
-
-class _Texts:
-    """A column of few distinct texts, compared without making a string for each row."""
-
-    def __init__(self, column: Any) -> None:
-        encoded = column.combine_chunks().dictionary_encode()
-        self._texts, self._codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-    def among(self, texts: list[str]) -> np.ndarray:
-        return np.array([text in texts for text in self._texts], bool)[self._codes]
-
-
-def _distinct(points: np.ndarray) -> np.ndarray:
-    """Return each point once, in the order of the episodes."""
-    return points.take(np.unique(points["index"], return_index=True)[1])
-
-
-def _records(points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return the points whose value is above all earlier ones."""
-    return points[values > np.maximum.accumulate(np.append(-np.inf, values))[:-1]]
+        points = points.compress(np.isfinite(points["columns"]).all(axis=1))
+        x, y = (points["columns"] * [self.x.sign, self.y.sign]).T
+        order = np.lexsort((-y, -x))
+        return improving(points.take(order), y[order])

@@ -116,7 +116,7 @@ def test_another_key_can_be_the_contender(fake_run):
 def test_options_make_another_contender_unless_they_are_another_algorithms(fake_run):
     options = [{"search.population": 8}, {"search.de.population": 8}, {"search.ga.elite": 3}, {}]
     comparison = gaitopt.compare([fake_run(verified=0.1, keys=keys) for keys in options])
-    assert column(comparison, "seeds") == {"de (population=8)": 2, "de (population=default)": 2}
+    assert column(comparison, "seeds") == {"de (population=8)": 2, "de (population=40)": 2}
 
 
 def test_one_seed_run_twice_is_one_seed(fake_run):

@@ -21,15 +21,27 @@ from gaitopt.ui.run_history import MAX_DOTS, RunHistory
 from gaitopt.ui.run_list import RunList
 from gaitopt.ui.run_summary import Summaries
 from gaitopt.ui.views import charts
+from tests.compatibility.test_format_2 import FIXTURES
 
 
 def test_the_history_has_the_scores_that_compare_ranks_by(stored_run, workspace):
     history = Summaries(workspace).history("runs/a")
     assert list(history.stages) == [Stage.SCREEN, Stage.CONFIRM, Stage.VERIFY]
     for stage, points in history.stages.items():
-        scores = Snapshot(RunFolder(stored_run), "a").scores(stage)["score"]
+        scores = Snapshot(RunFolder(stored_run), "a").candidates(stage)["score"]
         assert dict(points.dots[["candidate", "score"]].tolist()) == pytest.approx(scores.to_dict())
         assert points.records["score"].tolist() == pytest.approx(scores.cummax().unique())
+
+
+def test_the_charts_of_a_long_run_go_on_to_its_last_candidate():
+    run = RunFolder(FIXTURES / "long")
+    history = RunHistory(run.path, run.experiment)
+    history.update()
+    screened = history.stages[Stage.SCREEN]
+    assert screened.dots["evaluations"][-1] == 2100
+    assert (screened.dots["evaluations"] > 1000).mean() == pytest.approx(1100 / 2100, abs=0.03)
+    stored = run.read(["fidelity", "score"]).to_pandas()
+    assert screened.records["score"][-1] == stored["score"][stored["fidelity"] == "screen"].max()
 
 
 def test_thinning_keeps_the_records_and_the_front_and_reads_a_shard_once(stored_run, monkeypatch):

@@ -45,7 +45,7 @@ def progress(
     stage, unit = task.fidelity(fidelity), task.unit
     curves = {}
     for name, own_runs in task.contenders.items():
-        if seeds := _finished_or_all([run for run in own_runs if len(run.scores(stage))]):
+        if seeds := _finished_or_all([run for run in own_runs if len(run.improvements(stage))]):
             curves[name] = (len(seeds), *_quartiles(seeds, stage, cost))
     if not curves:
         raise InputError(f"no gait is {stage.label} yet. Wait for the runs, or resume them.")
@@ -78,7 +78,7 @@ def _quartiles(runs: list[Snapshot], stage: Stage, cost: str) -> tuple[np.ndarra
 
     Only costs at which every seed has a score are used, so the median never jumps as one ends.
     """
-    first = max(run.scores(stage)[cost].iloc[0] for run in runs)
+    first = max(run.improvements(stage)[cost][0] for run in runs)
     last = min(run.reach(cost) for run in runs)
     last = last if np.isfinite(last) else max(run.spent(cost) for run in runs)
     # Spaced both ways, so that the curve is as good on a logarithmic axis.

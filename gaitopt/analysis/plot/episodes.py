@@ -53,7 +53,7 @@ def landscape(
     stage, unit = task.fidelity(fidelity), task.unit
     genes = {gene.name: gene for gene in task.runs[0].record.genes}
     asked = [named("searched parameter", name, genes) for name in (x, y) if name is not None]
-    rows = _nominal(task, stage, ["score", *([gene.name for gene in asked] or genes)])
+    rows = _candidates(task, stage, [gene.name for gene in asked] or list(genes), MAX_DOTS)
     shown = asked or _most_influential(rows, list(genes.values()))
     labels = [parameter_unit(gene.name, gene.wraps).label(plain(gene.name)) for gene in shown]
     quantity = unit.label(f"{stage.label.capitalize()} score")
@@ -104,9 +104,9 @@ def searched_against_verified(runs: Runs, *, ax: Axes | None = None) -> Axes:
     """
     task = one_task(snapshots(runs))
     first, pairs = task.fidelity(), {}
-    searched = [run.nominal(first, ["speed_m_s"]) for run in task.runs]
+    searched = [run.candidates(first, ["speed_m_s"])["speed_m_s"] for run in task.runs]
     for finer in (Stage.CONFIRM, Stage.VERIFY):
-        again = [run.nominal(finer, ["speed_m_s"]) for run in task.runs]
+        again = [run.candidates(finer, ["speed_m_s"])["speed_m_s"] for run in task.runs]
         both = [pd.concat(two, axis=1, join="inner") for two in zip(searched, again, strict=True)]
         speeds = SPEED.scale * np.vstack(both)
         if len(speeds):
@@ -155,7 +155,7 @@ def pareto(
     if task.has_fronts and fidelity is None:
         return verified_fronts(task, other_objectives(task)[0], ax)
     stage, energy = task.fidelity(fidelity), energy.strip().lower()
-    rows = _nominal(task, stage, [energy, "speed_m_s"])
+    rows = _candidates(task, stage, [energy, "speed_m_s"]).drop(columns="score")
     rows = rows.sort_values([energy, "speed_m_s"], ascending=[True, False])
     speeds = rows["speed_m_s"] = SPEED.scale * rows["speed_m_s"]
     front = rows[speeds > speeds.cummax().shift(fill_value=-np.inf)]
@@ -169,10 +169,13 @@ def pareto(
     return ax
 
 
-def _nominal(task: Task, stage: Stage, columns: Sequence[str]) -> pd.DataFrame:
-    """`columns` of all the runs' unperturbed episodes at one stage."""
+def _candidates(
+    task: Task, stage: Stage, columns: Sequence[str], at_least: int | None = None
+) -> pd.DataFrame:
+    """`Snapshot.candidates` of all the runs."""
     columns = list(dict.fromkeys(columns))
-    rows = pd.concat([run.nominal(stage, columns) for run in task.runs], ignore_index=True)
+    tables = [run.candidates(stage, columns, at_least) for run in task.runs]
+    rows = pd.concat(tables, ignore_index=True)
     if rows.empty:
         raise InputError(f"no gait is {stage.label} yet. Wait for the runs, or resume them.")
     return rows

@@ -87,6 +87,7 @@ def _draw_front(ax: Axes, run: Snapshot, x: Axis, y: Axis, colour: str, numbered
 
 
 def _draw_candidates(ax: Axes, run: Snapshot, positions: tuple[int, int], x: Axis, y: Axis) -> None:
-    rows = run.nominal(run.search_stage, [OBJECTIVE_FIELDS[at] for at in positions])
-    some = rows.to_numpy()[:: len(rows) // MAX_CANDIDATES + 1] * [x.unit.scale, y.unit.scale]
+    columns = [OBJECTIVE_FIELDS[at] for at in positions]
+    rows = run.candidates(run.search_stage, columns, MAX_CANDIDATES)
+    some = rows[columns].to_numpy() * [x.unit.scale, y.unit.scale]
     ax.scatter(some[:, 0], some[:, 1], s=4, c=GREY, alpha=0.3, lw=0, zorder=1)

@@ -121,7 +121,8 @@ def front(history: RunHistory, verified: np.ndarray | None = None) -> Options:
     x, y = history.x, history.y
 
     def data(points: np.ndarray) -> list[list[float]]:
-        return _data(x.unit.scale * points["x"], y.unit.scale * points["y"], points)
+        shown = points["columns"] * [x.unit.scale, y.unit.scale]
+        return _data(shown[:, 0], shown[:, 1], points)
 
     series = []
     for stage, points in history.stages.items():
