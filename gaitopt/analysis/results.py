@@ -275,8 +275,13 @@ def open_runs(*sources: Openable) -> Results:
         )
     # A run's name is its path relative to the folder that contains all the runs.
     common = Path(os.path.commonpath([path.parent for path in found]))
-    folders = {path.relative_to(common).as_posix(): folder for path, folder in found.items()}
+    folders = {_as_text(path.relative_to(common)): folder for path, folder in found.items()}
     return Results(roots[0] if len(roots) == 1 else common, folders)
+
+
+def _as_text(path: Path) -> str:
+    """pandas refuses a name that is not UTF-8, as one from an old archive may be."""
+    return os.fsencode(path.as_posix()).decode(errors="backslashreplace")
 
 
 def snapshots(runs: Runs) -> list[Snapshot]:

@@ -31,6 +31,7 @@ from gaitopt.user_code.stored import code_folders
 
 DEFAULT_PARENT = Path("runs")
 _DRAFT_NAME = re.compile(r"\.gaitopt-[0-9a-f]{8}")
+_URL = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 _NOT_CONTENT = (LOCK_FILE, "lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
 
 
@@ -42,6 +43,9 @@ def plain_name(text: str) -> str:
 def check_destination(out: str | os.PathLike[str] | None) -> Path | None:
     """Return `out` as a path, or raise InputError if a run cannot be created there."""
     place = None if out is None else user_path(out)
+    # A Path has already made one slash of the two.
+    if place is not None and _URL.match(place.as_posix()) and not Path(place.parts[0]).is_dir():
+        raise InputError(f"{out}: a run cannot be written to a URL. Give --out a folder's path.")
     if place is not None and os.path.lexists(place) and not _is_empty_folder(place):
         raise InputError(
             f"{out}: this path already exists, and is never overwritten. Choose another --out, "

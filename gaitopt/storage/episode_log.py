@@ -11,6 +11,7 @@ from gaitopt.errors import warn
 from gaitopt.files.paths import require_regular_file
 from gaitopt.files.pinned import make_folder, move_file, remove_file
 from gaitopt.storage import parquet
+from gaitopt.storage.metadata import FRONT_FOLDER
 from gaitopt.storage.rows import blank_rows, join_rows
 
 DAMAGED_FOLDER = "damaged"
@@ -133,7 +134,7 @@ def intact_shards(run: Path, genes: Sequence[str]) -> Iterator[tuple[np.ndarray,
 def repair_log(run: Path, genes: Sequence[str]) -> None:
     """Move damaged shards to `damaged/` and delete a killed driver's temporary files."""
     damaged = require_regular_file(run / DAMAGED_FOLDER)
-    for folder in (run, require_regular_file(run / parquet.SHARDS_FOLDER)):
+    for folder in map(require_regular_file, (run, run / parquet.SHARDS_FOLDER, run / FRONT_FOLDER)):
         for temporary in folder.glob(".*.tmp"):
             remove_file(temporary)
     for number in parquet.shard_numbers(run):

@@ -13,15 +13,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gaitopt.errors import GaitoptError
+from gaitopt.errors import GaitoptError, InputError
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.paths import require_regular_file
-from gaitopt.storage.rows import FORMAT_2_FIELDS, OBJECTIVE_FIELDS, blank_rows
+from gaitopt.storage.rows import FORMAT_2_FIELDS, OBJECTIVE_FIELDS, blank_rows, require_whole_names
 
 SHARDS_FOLDER = "evaluations"
 SHARD_ROWS = 5000
 # Refuses decompression bombs. A real column is at most 8 bytes a row, plus a small dictionary.
 _MAX_COLUMN_BYTES = 2**18
+_READ_ERRORS = OSError, MemoryError, pa.ArrowException, ValueError, KeyError, TypeError, zlib.error
 CPU_COLUMN = "cpu_s"
 """Stored in each shard's footer, so that two runs with the same seed have equal columns."""
 
@@ -44,8 +45,18 @@ def shard_numbers(run: Path) -> list[int]:
     return sorted({int(path.stem.removeprefix("part-")) for path in paths})
 
 
+def require_shards(run: Path) -> list[int]:
+    """As `shard_numbers`, but raise InputError if there is none. Even a new run has one."""
+    if not (numbers := shard_numbers(run)):
+        raise InputError(
+            f"{run / SHARDS_FOLDER}: the episodes are missing. `gaitopt resume` recomputes them."
+        )
+    return numbers
+
+
 def write_shard(path: Path, rows: np.ndarray, cpu_s: np.ndarray, genes: Sequence[str]) -> None:
     """Write rows atomically, with one column for each gene and `cpu_s` in the footer."""
+    require_whole_names(rows)
     left_out = {"genes", *(name for name in OBJECTIVE_FIELDS if np.isnan(rows[name]).all())}
     columns = {name: rows[name] for name in rows.dtype.names or () if name not in left_out}
     columns |= dict(zip(genes, rows["genes"].T, strict=True))
@@ -77,16 +88,25 @@ def _arrow_array(values: np.ndarray) -> pa.Array:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
-    """Open a shard. An error about its content, here or in the block, becomes `DamagedShard`."""
+    """Open a shard. An error about its content, here or in the block, becomes `DamagedShard`.
+
+    Any other becomes InputError, since `resume` moves a damaged shard away.
+    """
     try:
-        with pq.ParquetFile(require_regular_file(path), page_checksum_verification=True) as file:
+        # pyarrow is given no path, as it would take `a:b` for a URL and needs names in UTF-8.
+        with require_regular_file(path).open("rb", buffering=0) as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
             if file.metadata.num_rows > SHARD_ROWS:
                 raise ValueError(f"it has more than {SHARD_ROWS} rows")
             yield file
-    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError, zlib.error) as error:
-        # An errno means a system error, such as a denied read, and not damaged content.
-        if getattr(error, "errno", None):
-            raise
+    except _READ_ERRORS as error:
+        # pyarrow's own OSError, for a failed checksum, has no errno.
+        if getattr(error, "errno", None) or isinstance(error, MemoryError | NotImplementedError):
+            reason = getattr(error, "strerror", error)
+            raise InputError(
+                f"{path}: cannot read it: {reason}. Mend that and try again. If the file is "
+                "beyond repair, remove it, and `gaitopt resume` recomputes it."
+            ) from None
         raise DamagedShard(path, error) from None
 
 

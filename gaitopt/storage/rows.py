@@ -24,6 +24,9 @@ OBJECTIVE_FIELDS = tuple(f"objective_{number + 1}" for number in range(MAX_OBJEC
 """The value of each of the experiment's `objectives`. A shard has only those that are in use."""
 FORMAT_2_FIELDS = (*POSTURE_AND_LOAD, "violation", "footfalls", *OBJECTIVE_FIELDS)
 """The fields that a shard of format 1 lacks. A searched parameter may have one of their names."""
+MAX_NAME_CHARS = 15
+# NumPy cuts a longer text without a word. The spare character shows when it has.
+_NAME = np.dtype(f"U{MAX_NAME_CHARS + 1}")
 
 
 @cache
@@ -33,14 +36,14 @@ def row_type(genes: int) -> np.dtype:
         [
             ("index", "i8"),
             ("candidate", "i8"),
-            ("fidelity", "U7"),
+            ("fidelity", _NAME),
             ("ground", "i4"),
-            ("variation", "U10"),
+            ("variation", _NAME),
             ("status", "U9"),
             ("score", "f8"),
             *((name, "f8") for name in METRICS),
             ("violation", "f8"),
-            ("footfalls", "U9"),
+            ("footfalls", _NAME),
             *((name, "f8") for name in OBJECTIVE_FIELDS),
             ("genes", "f8", (genes,)),
         ]
@@ -65,6 +68,13 @@ def join_rows(pieces: Sequence[np.ndarray]) -> np.ndarray:
     """Return a copy of contiguous rows, end to end. NumPy would copy them field by field."""
     joined = np.concatenate([piece.view(np.uint8) for piece in pieces])
     return np.frombuffer(joined, pieces[0].dtype)
+
+
+def require_whole_names(rows: np.ndarray) -> None:
+    """Raise ValueError if the name of a stage, a variation or a footfall pattern was cut."""
+    for field in ("fidelity", "variation", "footfalls"):
+        if len(cut := rows[field][np.char.str_len(rows[field]) > MAX_NAME_CHARS]):
+            raise ValueError(f"the {field} {cut[0]}... is over {MAX_NAME_CHARS} characters")
 
 
 def is_unscored(status: np.ndarray, duration_s: np.ndarray) -> np.ndarray:

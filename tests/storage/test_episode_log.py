@@ -90,3 +90,15 @@ def test_text_of_any_length_is_read_as_it_was_written(log, tmp_path, texts):
     log.save()
     assert parquet.read_columns(parquet.shard_path(tmp_path, 0))["footfalls"].to_pylist() == texts
     assert parquet.read_rows(tmp_path, 0, GENES)[0].tobytes() == written.tobytes()
+
+
+@pytest.mark.parametrize("field", ["fidelity", "variation", "footfalls"])
+def test_a_name_is_stored_whole_or_refused(log, tmp_path, field):
+    written = numbered(0, 1)
+    written[field] = "fifteen-letters"
+    log.put(written, 0.1)
+    log.save()
+    assert rows(tmp_path)[field].item() == "fifteen-letters"
+    written[field] = "more-than-fifteen-letters"
+    with pytest.raises(ValueError, match="over 15 characters"):
+        parquet.write_shard(tmp_path / "other.parquet", written, np.zeros(1), GENES)

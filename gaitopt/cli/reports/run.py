@@ -59,8 +59,8 @@ def print_report(report: Report, json: bool, with_error: bool = True) -> None:
         print_json(report)
         return
     print(
-        f"{report['folder']}: {report['state']}, {report['searched']} of {report['budget']} "
-        f"candidates searched in {report['evaluations']} episodes"
+        f"{printable(report['folder'])}: {report['state']}, {report['searched']} of "
+        f"{report['budget']} candidates searched in {report['evaluations']} episodes"
     )
     if "runs" in report:
         _print_runs(report["runs"])
@@ -69,7 +69,7 @@ def print_report(report: Report, json: bool, with_error: bool = True) -> None:
         print("".join(f"{printable(line)}\n" for line in lines if line), end="")
         if report.get("front"):
             _print_front(report)
-    print(f"Next: {_next_command(report)}")
+    print(f"Next: {printable(_next_command(report))}")
 
 
 def _print_front(report: Report) -> None:
