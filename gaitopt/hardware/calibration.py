@@ -97,9 +97,8 @@ class Calibration:
         """Return the hardware file's keys, with the protocol and every joint's channel added."""
         servos = self.servos
         table = servos.hardware.model_dump(exclude_unset=True)
-        protocol = servos.protocol_name.strip().lower()
-        if protocol in PROTOCOLS:
-            table["protocol"] = protocol
+        if servos.protocol_name in PROTOCOLS:
+            table["protocol"] = servos.protocol_name
         address = "id" if isinstance(servos.protocol, ServoBus) else "channel"
         given = own_settings(servos.joints, servos.hardware)
         table["joints"] = {}

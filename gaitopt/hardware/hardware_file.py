@@ -88,11 +88,11 @@ class HardwareFile(Settings):
     @classmethod
     def _is_built_in(cls, name: str) -> str:
         # An untrusted file must not be able to name code to run.
-        if name.lower() not in PROTOCOLS:
+        if (folded := name.lower()) not in PROTOCOLS:
             raise ValueError(
                 f"{unknown_name('protocol', name, PROTOCOLS)} Give your own with --protocol."
             )
-        return name.lower()
+        return folded
 
 
 def read_hardware_file(source: str | os.PathLike[str]) -> HardwareFile:

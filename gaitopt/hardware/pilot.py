@@ -4,7 +4,7 @@ import numpy as np
 
 from gaitopt.hardware.control_loop import ControlLoop, EachFrame
 from gaitopt.hardware.mixer import Controls
-from gaitopt.hardware.pose_feed import PoseFeed, PoseLost, Reading
+from gaitopt.hardware.pose_feed import PoseFeed, PoseLost, PoseReading
 from gaitopt.navigation.moves import Pose
 from gaitopt.navigation.navigator import Navigator, Unreachable
 
@@ -71,7 +71,7 @@ class Pilot:
         elif reading is not None:
             self._navigator.update(time_s, *reading)
 
-    def _is_usable(self, reading: Reading, time_s: float) -> bool:
+    def _is_usable(self, reading: PoseReading, time_s: float) -> bool:
         if reading.age_s > MAX_AGE_S:
             self._trouble = f"has lagged by over {MAX_AGE_S:g} s (lately {reading.age_s:.3g} s)"
             return False

@@ -22,7 +22,7 @@ class PoseLost(GaitoptError):
     """The pose function failed, or has given no usable pose for too long."""
 
 
-class Reading(NamedTuple):
+class PoseReading(NamedTuple):
     """A pose, and how long ago it was measured."""
 
     pose: Pose
@@ -36,7 +36,7 @@ class PoseFeed:
         self._function = function
         self._due_s = 0.0
 
-    def take(self, time_s: float) -> Reading | None:
+    def take(self, time_s: float) -> PoseReading | None:
         """Return a reading that has not been taken yet, if there is one. Raises PoseLost."""
         if time_s < self._due_s:
             return None
@@ -46,7 +46,7 @@ class PoseFeed:
     def close(self) -> None:
         """Stop calling the function."""
 
-    def _read(self) -> Reading | None:
+    def _read(self) -> PoseReading | None:
         try:
             answer = self._function()
         except (Exception, SystemExit) as error:
@@ -65,7 +65,7 @@ class ThreadedPoseFeed(PoseFeed):
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._poll, name="pose", daemon=True)
 
-    def take(self, time_s: float) -> Reading | None:
+    def take(self, time_s: float) -> PoseReading | None:
         if self._thread.ident is None:
             self._thread.start()
         if self._failure:
@@ -75,7 +75,7 @@ class ThreadedPoseFeed(PoseFeed):
             return None
         self._taken = latest
         pose, measured_s = latest
-        return Reading(pose, time.perf_counter() - measured_s)
+        return PoseReading(pose, time.perf_counter() - measured_s)
 
     def close(self) -> None:
         self._closed.set()
@@ -93,7 +93,7 @@ class ThreadedPoseFeed(PoseFeed):
             self._closed.wait(called_s + INTERVAL_S - time.perf_counter())
 
 
-def _as_reading(answer: object) -> Reading | None:
+def _as_reading(answer: object) -> PoseReading | None:
     """Check what the function returned. Trackers report a lost marker as NaN, which is no pose."""
     try:
         values = np.array(answer, dtype=float)
@@ -107,4 +107,4 @@ def _as_reading(answer: object) -> Reading | None:
     x_m, y_m, heading_deg, age_s = [*values.tolist(), 0.0][:4]
     if not np.isfinite(values).all() or max(abs(x_m), abs(y_m)) > MAX_COORDINATE_M:
         return None
-    return Reading(Pose(complex(x_m, y_m), math.radians(heading_deg)), max(age_s, 0.0))
+    return PoseReading(Pose(complex(x_m, y_m), math.radians(heading_deg)), max(age_s, 0.0))

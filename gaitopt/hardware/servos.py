@@ -12,9 +12,9 @@ from gaitopt.gaits.skeleton import Skeleton, servo_centres_deg
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings, read_hardware_file
 from gaitopt.hardware.protocols import DEFAULT_PROTOCOL, PROTOCOLS, Pca9685, Protocol
 from gaitopt.hardware.protocols.bus import ServoBus
-from gaitopt.hardware.protocols.configurable import Configurable
+from gaitopt.hardware.protocols.configurable import Configurable, Configuration
 from gaitopt.hardware.protocols.state import Setup
-from gaitopt.plugins import lookup
+from gaitopt.plugins import is_import_path, lookup
 
 DEFAULT_RATE_HZ = 50.0
 
@@ -56,7 +56,10 @@ class Servos:
         if hardware.chips and not issubclass(kind, Pca9685):
             raise InputError(f'chips: {protocol} has none. Remove them, or use protocol "pca9685".')
         if isinstance(self.protocol, Configurable):
-            self.protocol.configure(self)
+            ticks = [servo.ticks for servo in self.settings]
+            travels_deg = [servo.travel_deg for servo in self.settings]
+            given = Configuration(self.joints, ticks, travels_deg, self.rate_hz, hardware.chips)
+            self.protocol.configure(given)
         if hardware.idle == "relax" and self.protocol.encode_relax() is None:
             raise InputError(f'idle: {protocol} cannot relax its servos. Use "hold".')
         self._derive()
@@ -270,6 +273,8 @@ def load_servos(
     validate(HardwareFile, options, "options")
     file = file.model_copy(update=options)
     protocol = protocol or file.protocol or DEFAULT_PROTOCOL
+    if not is_import_path(protocol):
+        protocol = protocol.strip().lower()
     kind = _protocol_class(protocol)
     if hardware is None:
         return Servos(joints, file, protocol, skeleton, from_file=False)

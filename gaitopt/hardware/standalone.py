@@ -6,7 +6,7 @@ from pathlib import Path
 from gaitopt.errors import InputError
 from gaitopt.files.atomic import write_output
 from gaitopt.files.paths import user_path
-from gaitopt.gaits.formats.c_header import Wiring, format_c_header
+from gaitopt.gaits.formats.c_header import PulseMap, format_c_header
 from gaitopt.gaits.gait import Gait
 from gaitopt.hardware.checks import check_limits, check_speed
 from gaitopt.hardware.servos import load_servos
@@ -26,5 +26,5 @@ def save_calibrated_header(gait: Gait, hardware: Path, destination: Path) -> Non
     check_limits(gait.table, servos)
     check_speed(gait.table, 1.0, servos)
     table = replace(gait.table, frames_deg=servos.limited(gait.table.frames_deg))
-    wiring = Wiring(servos.protocol.channels, servos.zero, servos.per_deg, servos.rest_deg)
+    wiring = PulseMap(servos.protocol.channels, servos.zero, servos.per_deg, servos.rest_deg)
     write_output(user_path(destination), format_c_header(Gait(table), wiring))

@@ -51,7 +51,7 @@ static const int16_t gait_centidegrees[GAIT_FRAMES][GAIT_JOINTS] GAIT_IN_FLASH =
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class PulseMap:
     """Each joint's output channel, rest angle and pulse width: zero_us + us_per_deg × angle."""
 
     channels: tuple[int, ...]
@@ -60,7 +60,7 @@ class Wiring:
     rest_deg: np.ndarray
 
 
-def _default_wiring(gait: Gait) -> Wiring:
+def _default_wiring(gait: Gait) -> PulseMap:
     """Return joint i on channel i, with 500 to 2500 µs over 180 degrees, as the player does."""
     ones = np.ones(len(gait.table.joints))
     us_per_deg = 2000 / 180 * ones
@@ -68,10 +68,10 @@ def _default_wiring(gait: Gait) -> Wiring:
     if gait.skeleton:
         rest_deg = gait.skeleton.rest_deg
         centre_deg = servo_centres_deg(gait.skeleton, 180)
-    return Wiring(tuple(range(len(ones))), 1500 - us_per_deg * centre_deg, us_per_deg, rest_deg)
+    return PulseMap(tuple(range(len(ones))), 1500 - us_per_deg * centre_deg, us_per_deg, rest_deg)
 
 
-def format_c_header(gait: Gait, wiring: Wiring | None = None) -> str:
+def format_c_header(gait: Gait, wiring: PulseMap | None = None) -> str:
     """Return the header's text. Raises InputError if the gait does not fit in it."""
     wiring = wiring or _default_wiring(gait)
     table = _fitted_to_flash(gait.table)

@@ -1,14 +1,16 @@
 """The base class of bus servos, which share one wire, have ids and report their state."""
 
+import math
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.protocols.base import Protocol, while_connecting
+from gaitopt.hardware.protocols.base import BITS_PER_BYTE, REPLY_DELAY_S, Protocol, while_connecting
 from gaitopt.hardware.protocols.state import HealthCheck, ServoProblems, Setup
 
 T = TypeVar("T")
@@ -18,6 +20,8 @@ FIRST_READING_TIMEOUT_S = 0.2
 ATTEMPTS = 8
 # The most that a servo may move as its torque comes on.
 START_TOLERANCE_DEG = 2.0
+# A 10-bit servo has a potentiometer, which covers only a part of the turn.
+TEN_BIT_RANGE, TEN_BIT_GOALS, TEN_BIT_TRAVEL_DEG = (0, 1024), (0, 1023), 300
 
 
 def with_retries(servo: int, ask: Callable[[float], T | None], attempts: int = ATTEMPTS) -> T:
@@ -163,3 +167,59 @@ class ServoBus(Protocol):
         setup = self.setups[servo]
         low, high = setup.usual_range or self.usual_range
         return (high - low) / (setup.usual_travel_deg or self.usual_travel_deg)
+
+
+class ReadInTurn(ServoBus):
+    """A bus without Sync Read, which measures as many servos as there is time for.
+
+    The others come first in the next frame. A silent servo uses up the time, and so ends up last
+    in the order, where it delays no other.
+
+    Attributes:
+        reading_bytes: The size of one request for a position, with its reply.
+    """
+
+    reading_bytes: ClassVar[int]
+
+    def __init__(self, channels: Sequence[int]) -> None:
+        super().__init__(channels)
+        self._next = 0
+        self._quickest_s = math.inf
+
+    @abstractmethod
+    def ask_position(self, link: SerialConnection, servo: int, timeout_s: float) -> float | None:
+        """Ask once for a servo's position. Returns None if no reply comes in time."""
+
+    def measure(self, link: SerialConnection, timeout_s: float) -> np.ndarray:
+        positions = np.full(len(self.channels), np.nan)
+        deadline = time.perf_counter() + timeout_s
+        for asked in range(len(self.channels)):
+            started = time.perf_counter()
+            # A reply that came after the deadline would collide with the next frame.
+            if asked and deadline - started < self._quickest_s:
+                break
+            index, self._next = self._next, (self._next + 1) % len(self.channels)
+            position = self.ask_position(link, self.channels[index], deadline - started)
+            if position is None:
+                break
+            positions[index] = position
+            self._quickest_s = min(self._quickest_s, time.perf_counter() - started)
+        return positions
+
+    def frame_time_s(self, baud: int, measuring: bool) -> float:
+        writing_s = super().frame_time_s(baud, measuring=False)
+        if not measuring:
+            return writing_s
+        reading_s = self.reading_bytes * BITS_PER_BYTE / baud + REPLY_DELAY_S
+        return writing_s + len(self.channels) * reading_s
+
+
+def require_on_track(servo: int, position: float) -> float:
+    """Return `position`, unless it is at an end of the range, where the shaft may be far beyond."""
+    if position <= TEN_BIT_GOALS[0] or position >= TEN_BIT_GOALS[1]:
+        problem = (
+            f"reads {position:g}, the end of its sensor's range, so it may be well beyond that "
+            "end and would leap. Turn it back by hand."
+        )
+        raise ServoProblems({servo: problem})
+    return position

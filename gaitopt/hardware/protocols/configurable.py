@@ -1,15 +1,25 @@
-"""The interface of built-in protocols whose bytes depend on the hardware file."""
+"""The interface of built-in protocols whose bytes or checks depend on the hardware file."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from gaitopt.hardware.servos import Servos
+from gaitopt.hardware.protocols.pca9685_chip import Chip
+
+
+class Configuration(NamedTuple):
+    """What the hardware file says. `ticks` and `travel_deg` are by joint, and None if absent."""
+
+    joints: Sequence[str]
+    ticks: Sequence[tuple[float, float] | None]
+    travel_deg: Sequence[float | None]
+    rate_hz: float
+    chips: Sequence[Chip]
 
 
 class Configurable(ABC):
     """A protocol that needs more than its channels. It also works with the defaults."""
 
     @abstractmethod
-    def configure(self, servos: "Servos") -> None:
-        """Take what is needed from the `hardware`, `settings` and `rate_hz` of `servos`."""
+    def configure(self, given: Configuration) -> None:
+        """Take what is needed from the hardware file."""

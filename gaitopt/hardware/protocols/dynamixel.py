@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.protocols.registers import Reading, Register, RegisterBus, Status
+from gaitopt.hardware.protocols.registers import Register, RegisterBus, RegisterValues, Status
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
 
 HEADER = b"\xff\xff\xfd\x00"
@@ -162,7 +162,7 @@ class Dynamixel(Protocol2Bus):
         return checks
 
 
-def _refusal(stored: Reading) -> str | None:
+def _refusal(stored: RegisterValues) -> str | None:
     """Say why a servo's stored settings rule out driving it."""
     mode, offset = stored.number(OPERATING_MODE), stored.number(HOMING_OFFSET, signed=True)
     if mode != POSITION_MODE and mode not in MULTI_TURN_MODES:
@@ -178,7 +178,7 @@ def _refusal(stored: Reading) -> str | None:
     return None
 
 
-def _faults(reading: Reading) -> Health:
+def _faults(reading: RegisterValues) -> Health:
     cause = name_bits(reading.number(HARDWARE_ERROR), HARDWARE_ERRORS)
     if not cause and reading.error & ALERT:
         cause = "a hardware alert"
@@ -186,11 +186,11 @@ def _faults(reading: Reading) -> Health:
     return Health(fault=fault if cause else None, powered=bool(reading.number(TORQUE)))
 
 
-def _supply_and_heat(reading: Reading) -> Health:
+def _supply_and_heat(reading: RegisterValues) -> Health:
     return Health(temperature_c=reading.number(TEMPERATURE), voltage_v=reading.number(VOLTAGE) / 10)
 
 
-def _watchdog(reading: Reading) -> Health:
+def _watchdog(reading: RegisterValues) -> Health:
     if reading.number(BUS_WATCHDOG) != WATCHDOG_ERROR:
         return Health()
     return Health("was stopped by its Bus Watchdog, and takes no goal. Set that register to 0.")

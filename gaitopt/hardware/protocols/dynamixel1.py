@@ -1,23 +1,19 @@
 """ROBOTIS Dynamixel protocol 1.0, for the AX and MX series. One bus may mix the two."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.protocols import dynamixel
-from gaitopt.hardware.protocols.configurable import Configurable
-from gaitopt.hardware.protocols.feetech import Protocol1Bus
-from gaitopt.hardware.protocols.in_turn import ReadInTurn
-from gaitopt.hardware.protocols.potentiometer import (
+from gaitopt.hardware.protocols.bus import (
     TEN_BIT_RANGE,
     TEN_BIT_TRAVEL_DEG,
+    ReadInTurn,
     require_on_track,
 )
-from gaitopt.hardware.protocols.registers import BROADCAST, SYNC_WRITE, Reading, Register
+from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.feetech import Protocol1Bus
+from gaitopt.hardware.protocols.registers import BROADCAST, SYNC_WRITE, Register, RegisterValues
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
-
-if TYPE_CHECKING:
-    from gaitopt.hardware.servos import Servos
 
 MODEL = Register(0, 2)
 CW_LIMIT, CCW_LIMIT = Register(6, 2), Register(8, 2)
@@ -57,11 +53,11 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
         super().__init__(channels)
         self._given_ax_ticks: set[int] = set()
 
-    def configure(self, servos: "Servos") -> None:
+    def configure(self, given: Configuration) -> None:
         self._given_ax_ticks = {
             servo
-            for servo, own in zip(self.channels, servos.settings, strict=True)
-            if own.ticks and own.ticks[1] <= TEN_BIT_RANGE[1]
+            for servo, ticks in zip(self.channels, given.ticks, strict=True)
+            if ticks and ticks[1] <= TEN_BIT_RANGE[1]
         }
 
     def position(self, data: bytes) -> int:
@@ -172,7 +168,7 @@ def _mode_refusal(limits: tuple[int, int]) -> str | None:
     return None
 
 
-def _health(reading: Reading) -> Health:
+def _health(reading: RegisterValues) -> Health:
     cause = name_bits(reading.error & sum(FAULTS), FAULTS)
     return Health(
         fault=shutdown_fault(cause, reading.number(TORQUE_LIMIT)),

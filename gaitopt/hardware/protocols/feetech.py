@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.protocols.registers import Reading, Register, RegisterBus, Status
+from gaitopt.hardware.protocols.registers import Register, RegisterBus, RegisterValues, Status
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
 
 HEADER = b"\xff\xff"
@@ -106,7 +106,7 @@ class Feetech(Protocol1Bus):
         return [self.check(servo, [TORQUE, SERVO_STATUS], health)]
 
 
-def _refusal(stored: Reading) -> str | None:
+def _refusal(stored: RegisterValues) -> str | None:
     """Say why a servo's stored settings rule out driving it."""
     mode, resolution = stored.number(OPERATING_MODE), stored.number(RESOLUTION)
     if mode != POSITION_MODE:
@@ -119,7 +119,7 @@ def _refusal(stored: Reading) -> str | None:
     return None
 
 
-def health(reading: Reading) -> Health:
+def health(reading: RegisterValues) -> Health:
     """Interpret the registers from TORQUE to SERVO_STATUS, which the SCS series shares."""
     cause = name_bits(reading.error | reading.number(SERVO_STATUS), FAULTS)
     return Health(

@@ -1,23 +1,19 @@
 """Feetech SCS bus servos, such as the SCS0009 and SCS15: 10 bits, high byte first."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.protocols import feetech
-from gaitopt.hardware.protocols.configurable import Configurable
-from gaitopt.hardware.protocols.in_turn import ReadInTurn
-from gaitopt.hardware.protocols.potentiometer import (
+from gaitopt.hardware.protocols.bus import (
     TEN_BIT_GOALS,
     TEN_BIT_RANGE,
     TEN_BIT_TRAVEL_DEG,
+    ReadInTurn,
     require_on_track,
 )
-from gaitopt.hardware.protocols.registers import Reading, Register
+from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.registers import Register, RegisterValues
 from gaitopt.hardware.protocols.state import HealthCheck, Setup
-
-if TYPE_CHECKING:
-    from gaitopt.hardware.servos import Servos
 
 GOAL_TIME, GOAL_SPEED = Register(44, 2), Register(46, 2)
 
@@ -50,9 +46,9 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
         super().__init__(channels)
         self._with_stated_travel: set[int] = set()
 
-    def configure(self, servos: "Servos") -> None:
-        settings = zip(self.channels, servos.settings, strict=True)
-        self._with_stated_travel = {servo for servo, own in settings if own.travel_deg}
+    def configure(self, given: Configuration) -> None:
+        travels = zip(self.channels, given.travel_deg, strict=True)
+        self._with_stated_travel = {servo for servo, travel_deg in travels if travel_deg}
 
     def position(self, data: bytes) -> int:
         return int.from_bytes(data, "big")
@@ -91,7 +87,7 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
     def checks_of(self, servo: int) -> list[HealthCheck]:
         return [self.check(servo, [feetech.TORQUE, feetech.SERVO_STATUS], feetech.health)]
 
-    def _remark(self, servo: int, model: str, profile: Reading) -> str | None:
+    def _remark(self, servo: int, model: str, profile: RegisterValues) -> str | None:
         remarks = []
         if model != USUAL_MODEL and servo not in self._with_stated_travel:
             remarks.append(
@@ -103,7 +99,7 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
         return " It ".join(remarks) or None
 
 
-def _of_another_kind(stored: Reading) -> Setup:
+def _of_another_kind(stored: RegisterValues) -> Setup:
     number = int.from_bytes(stored.raw(feetech.MODEL), "little")
     model = feetech.MODELS.get(number, f"model {number}")
     return Setup(

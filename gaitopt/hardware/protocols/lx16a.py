@@ -4,16 +4,12 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.protocols.bus import with_retries
-from gaitopt.hardware.protocols.configurable import Configurable
-from gaitopt.hardware.protocols.in_turn import ReadInTurn
+from gaitopt.hardware.protocols.bus import ReadInTurn, with_retries
+from gaitopt.hardware.protocols.configurable import Configurable, Configuration
 from gaitopt.hardware.protocols.state import Health, HealthCheck, ServoProblems, Setup
-
-if TYPE_CHECKING:
-    from gaitopt.hardware.servos import Servos
 
 
 class Query(NamedTuple):
@@ -90,8 +86,8 @@ class Lx16a(ReadInTurn, Configurable):
         self._move_ms = DEFAULT_MOVE_MS
         self._unanswered: set[Query] = set()
 
-    def configure(self, servos: "Servos") -> None:
-        self._move_ms = max(round(1000 / servos.rate_hz), 1)
+    def configure(self, given: Configuration) -> None:
+        self._move_ms = max(round(1000 / given.rate_hz), 1)
 
     def encode(self, values: Sequence[float]) -> bytes:
         return b"".join(

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gaitopt.errors import InputError
 from gaitopt.hardware.i2c import I2cConnection
 from gaitopt.hardware.protocols.base import Protocol
-from gaitopt.hardware.protocols.configurable import Configurable
+from gaitopt.hardware.protocols.configurable import Configurable, Configuration
 from gaitopt.hardware.protocols.pca9685_chip import (
     ALL_CALL,
     AUTO_INCREMENT,
@@ -30,9 +30,6 @@ from gaitopt.hardware.protocols.pca9685_chip import (
     start,
 )
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup
-
-if TYPE_CHECKING:
-    from gaitopt.hardware.servos import Servos
 
 CLOCKS_PER_BYTE = 9
 # A register's number and its value, each after the chip's address.
@@ -69,11 +66,11 @@ class Pca9685(Protocol, Configurable):
         self._chips = {number: Chip(address=DEFAULT_ADDRESSES[number]) for number in used}
         self._states: dict[int, ChipState | None] = {}
 
-    def configure(self, servos: "Servos") -> None:
-        chips = servos.hardware.chips
+    def configure(self, given: Configuration) -> None:
+        chips = given.chips
         if not chips:
             return
-        for joint, channel in zip(servos.joints, self.channels, strict=True):
+        for joint, channel in zip(given.joints, self.channels, strict=True):
             if channel >= OUTPUTS * len(chips):
                 raise InputError(
                     f"joints.{joint}: channel {channel} is beyond the last of the chips, which "

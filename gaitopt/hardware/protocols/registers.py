@@ -29,7 +29,7 @@ class Status(NamedTuple):
     data: bytes
 
 
-class Reading(NamedTuple):
+class RegisterValues(NamedTuple):
     """A stretch of a control table, from `address` on, with the reply's error byte."""
 
     address: int
@@ -108,19 +108,19 @@ class RegisterBus(ServoBus):
 
     def ask(
         self, link: SerialConnection, servo: int, register: Register, timeout_s: float
-    ) -> Reading | None:
+    ) -> RegisterValues | None:
         """Send one Read. Returns None if no reply comes in time."""
         request = self.pack(servo, READ, self._address_and_width(register))
         reply = self._request(link, request, [servo], timeout_s, register.width).get(servo)
         if reply is None:
             return None
-        return Reading(register.address, reply.data, reply.error, self.byte_order)
+        return RegisterValues(register.address, reply.data, reply.error, self.byte_order)
 
-    def read(self, link: SerialConnection, servo: int, *registers: Register) -> Reading:
+    def read(self, link: SerialConnection, servo: int, *registers: Register) -> RegisterValues:
         """Read the stretch that holds the registers, with retries."""
         timeouts_s = []
 
-        def ask(timeout_s: float) -> Reading | None:
+        def ask(timeout_s: float) -> RegisterValues | None:
             timeouts_s.append(timeout_s)
             return self.ask(link, servo, span(*registers), timeout_s)
 
@@ -131,7 +131,10 @@ class RegisterBus(ServoBus):
         return reading
 
     def check(
-        self, servo: int, registers: Sequence[Register], interpret: Callable[[Reading], Health]
+        self,
+        servo: int,
+        registers: Sequence[Register],
+        interpret: Callable[[RegisterValues], Health],
     ) -> HealthCheck:
         """Return the health check that reads `registers` and passes them to `interpret`."""
         stretch = span(*registers)

@@ -1,15 +1,15 @@
 """The Dynamixel XL-320: protocol 2.0 packets, with an AX's range and registers of its own."""
 
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.protocols.dynamixel import ALERT, MODEL, MODELS, XL_320, Protocol2Bus
-from gaitopt.hardware.protocols.dynamixel1 import shutdown_fault, speed_remark
-from gaitopt.hardware.protocols.potentiometer import (
+from gaitopt.hardware.protocols.bus import (
     TEN_BIT_GOALS,
     TEN_BIT_RANGE,
     TEN_BIT_TRAVEL_DEG,
     require_on_track,
 )
-from gaitopt.hardware.protocols.registers import Reading, Register
+from gaitopt.hardware.protocols.dynamixel import ALERT, MODEL, MODELS, XL_320, Protocol2Bus
+from gaitopt.hardware.protocols.dynamixel1 import shutdown_fault, speed_remark
+from gaitopt.hardware.protocols.registers import Register, RegisterValues
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
 
 CW_LIMIT, CCW_LIMIT = Register(6, 2), Register(8, 2)
@@ -67,7 +67,7 @@ class Xl320(Protocol2Bus):
         return [self.check(servo, [TORQUE, HARDWARE_ERROR], _health)]
 
 
-def _health(reading: Reading) -> Health:
+def _health(reading: RegisterValues) -> Health:
     cause = name_bits(reading.number(HARDWARE_ERROR), HARDWARE_ERRORS)
     if not cause and reading.error & ALERT:
         cause = "a hardware alert"

@@ -8,7 +8,7 @@ from pydantic import Field
 from gaitopt.files.settings import Settings, read_toml, validate
 
 
-class Entry(Settings):
+class CatalogueEntry(Settings):
     """One servo at one voltage. Its keys are split among three tables by where they come from."""
 
     description: str
@@ -33,7 +33,7 @@ class Entry(Settings):
 
 
 @functools.cache
-def catalogue() -> dict[str, Entry]:
+def catalogue() -> dict[str, CatalogueEntry]:
     """Return the bundled servos by name."""
     path = Path(__file__).with_name("catalogue.toml")
-    return {name: validate(Entry, table, path) for name, table in read_toml(path).items()}
+    return {name: validate(CatalogueEntry, table, path) for name, table in read_toml(path).items()}
