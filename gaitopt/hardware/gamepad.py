@@ -9,6 +9,8 @@ from gaitopt.errors import GaitoptError, InputError
 
 # A worn stick rests up to a fifth of its travel off centre.
 DEAD_ZONE = 0.25
+# A driver may report a neutral state of its own before the device's first report.
+SETTLE_S = 0.5
 _FULL_AXIS = 32767
 _BUTTONS = (
     "a", "b", "start", "leftshoulder", "rightshoulder", "dpup", "dpdown", "dpleft", "dpright",
@@ -51,9 +53,9 @@ class Gamepad:
         }
         self._device: Any = None
         self._held: set[str] = set()
-        self._was_centred = False
+        self._reported_at_s, self._was_centred = math.inf, False
         self.name = ""
-        self.read()
+        self.read(0.0)
         if not self.connected:
             problem = self._why_none()
             self.close()
@@ -63,8 +65,8 @@ class Gamepad:
     def connected(self) -> bool:
         return self._device is not None
 
-    def read(self) -> GamepadState:
-        """Return the present state without waiting. An unplugged controller reads as released."""
+    def read(self, time_s: float) -> GamepadState:
+        """Return the state at the player's time. An unplugged controller reads as released."""
         sdl = self._sdl
         sdl.SDL_PumpEvents()
         sdl.SDL_FlushEvents(sdl.SDL_FIRSTEVENT, sdl.SDL_LASTEVENT)
@@ -73,12 +75,14 @@ class Gamepad:
         if not self.connected and not self._open_device():
             return GamepadState()
         held = self._held_buttons()
+        if self._reported_at_s == math.inf:
+            self._reported_at_s, self._held = time_s if self._stick_is_known() else math.inf, held
         pressed, self._held = tuple(sorted(held - self._held)), held
         forward, left = _outside_dead_zone(
             -sdl.SDL_GameControllerGetAxis(self._device, sdl.SDL_CONTROLLER_AXIS_LEFTY),
             -sdl.SDL_GameControllerGetAxis(self._device, sdl.SDL_CONTROLLER_AXIS_LEFTX),
         )
-        self._was_centred |= forward == left == 0
+        self._was_centred |= time_s >= self._reported_at_s + SETTLE_S and forward == left == 0
         if not self._was_centred:
             return GamepadState(pressed=pressed)
         return GamepadState(forward, left, pressed)
@@ -93,8 +97,8 @@ class Gamepad:
             if sdl.SDL_IsGameController(index) and (device := sdl.SDL_GameControllerOpen(index)):
                 self._device = device
                 self.name = _text(sdl.SDL_GameControllerName(device))
-                sdl.SDL_GameControllerUpdate()  # Until now, every axis reads as centred.
-                self._held, self._was_centred = self._held_buttons(), False
+                sdl.SDL_GameControllerUpdate()
+                self._reported_at_s, self._was_centred = math.inf, False
                 return True
         return False
 
@@ -102,6 +106,19 @@ class Gamepad:
         if self.connected:
             self._sdl.SDL_GameControllerClose(self._device)
             self._device = None
+
+    def _stick_is_known(self) -> bool:
+        """Whether a report has come. Until then, every axis reads as centred and no button held."""
+        sdl = self._sdl
+        joystick = sdl.SDL_GameControllerGetJoystick(self._device)
+        for axis in (sdl.SDL_CONTROLLER_AXIS_LEFTX, sdl.SDL_CONTROLLER_AXIS_LEFTY):
+            bind = sdl.SDL_GameControllerGetBindForAxis(self._device, axis)
+            is_analogue = bind.bindType == sdl.SDL_CONTROLLER_BINDTYPE_AXIS
+            if is_analogue and not sdl.SDL_JoystickGetAxisInitialState(
+                joystick, bind.value.axis, None
+            ):
+                return False
+        return True
 
     def _held_buttons(self) -> set[str]:
         is_down = self._sdl.SDL_GameControllerGetButton

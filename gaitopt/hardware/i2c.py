@@ -2,7 +2,9 @@
 
 import errno
 import os
+import struct
 import sys
+from array import array
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +14,8 @@ from gaitopt.hardware.connection import LinkLostError
 
 DEVICES = Path("/dev")
 ADAPTERS = Path("/sys/class/i2c-dev")
-I2C_SLAVE = 0x0703
+I2C_SLAVE, I2C_SMBUS = 0x0703, 0x0720
+SMBUS_READ, SMBUS_BYTE_DATA, SMBUS_DATA_BYTES = 1, 2, 34
 ATTEMPTS = 3
 # What the kernel's drivers return if no chip acknowledges, or noise spoils a transfer.
 _TRANSFER_ERRORS = ("ENXIO", "EREMOTEIO", "EIO", "ETIMEDOUT", "EAGAIN")
@@ -59,11 +62,17 @@ class I2cConnection:
         return self._transfer(address, lambda: os.write(self._device, data)) is not None
 
     def read_register(self, address: int, register: int) -> int | None:
-        """Read one register of a chip. Returns None if the chip does not answer."""
+        """Read one register of a chip. Returns None if the chip does not answer.
+
+        The register's number and the read are one transaction, with a repeated start. Sent by
+        itself, the number would be a whole command to a device of another kind.
+        """
 
         def read() -> int:
-            os.write(self._device, bytes([register]))
-            return os.read(self._device, 1)[0]
+            data = array("B", bytes(SMBUS_DATA_BYTES))
+            fields = SMBUS_READ, register, SMBUS_BYTE_DATA, data.buffer_info()[0]
+            self._fcntl.ioctl(self._device, I2C_SMBUS, struct.pack("BBIP", *fields))
+            return data[0]
 
         return self._transfer(address, read)
 

@@ -6,9 +6,9 @@ from functools import partial
 
 from gaitopt.errors import GaitoptError, warn
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.pacing import Clock
+from gaitopt.hardware.pacing import LEAD_S, Clock
 from gaitopt.hardware.protocols.base import BITS_PER_BYTE, REPLY_DELAY_S
-from gaitopt.hardware.protocols.bus import ATTEMPTS, with_retries
+from gaitopt.hardware.protocols.bus import ATTEMPTS, ServoBus, with_retries
 from gaitopt.hardware.protocols.state import Health, HealthCheck, ServoProblems, Setup
 from gaitopt.hardware.servos import Servos
 
@@ -19,8 +19,13 @@ LATE_REPLY_S = 0.04
 # A check is repeated in spare time, then at the cost of frames. Then its servo counts as lost.
 QUICK_ATTEMPTS, ALL_ATTEMPTS = 5, 10
 WARM_MARGIN_C = 5
+# As long as a Feetech's own protection waits, as it leaves the factory.
+MAX_BLOCKED_S = 2.0
 
 _SILENT = "has stopped answering. Check its cable and its supply."
+_BLOCKED = (
+    f"is in overload: it has not turned for {MAX_BLOCKED_S:g} s at full drive. Free the joint."
+)
 _LIMP = "has lost its torque, as after a dip in its supply or an overload. Check the supply."
 
 
@@ -48,6 +53,7 @@ class Monitor:
         self._suspect: HealthCheck | None = None
         self._asked_at = clock.now()
         self._took_s = 0.0
+        self._blocked_since: dict[int, float] = {}
         self._warned: set[tuple[int, str]] = set()
         self._hottest_c, self._lowest_v = -math.inf, math.inf
         self.problems: dict[int, str] = {}
@@ -63,6 +69,9 @@ class Monitor:
         if not fits and not self._misses and started - self._asked_at < OVERDUE_S:
             return
         quick = fits and self._misses < QUICK_ATTEMPTS
+        if (wait_s := self._wait_s(spare_s, line_s)) > 0:
+            self._clock.sleep_until(started + wait_s)
+            spare_s, started = spare_s - wait_s, self._clock.now()
         health = check.ask(self._link, spare_s if quick else max(spare_s, line_s + LATE_REPLY_S))
         self._asked_at = self._clock.now()
         if health is None:
@@ -97,6 +106,23 @@ class Monitor:
         known = {key: value for key, value in extremes.items() if math.isfinite(value)}
         return {"faults": faults, **known}
 
+    def _wait_s(self, spare_s: float, line_s: float) -> float:
+        """Return how long to put a check off, for a fault that the last goal cleared to return."""
+        bus = self._servos.protocol
+        if not (isinstance(bus, ServoBus) and bus.goal_clears_faults) or self._misses:
+            return 0.0
+        # The rest of the frame is kept for a reply that takes twice as long as the last one.
+        reply_s = 2 * max(line_s + REPLY_DELAY_S, self._took_s)
+        return min(spare_s, 1 / self._servos.rate_hz) - reply_s - LEAD_S
+
+    def _is_blocked(self, channel: int, health: Health) -> bool:
+        """Whether every reading for MAX_BLOCKED_S has shown the shaft held still."""
+        if not health.blocked:
+            self._blocked_since.pop(channel, None)
+            return False
+        now = self._clock.now()
+        return now - self._blocked_since.setdefault(channel, now) >= MAX_BLOCKED_S
+
     def _is_wanted(self, check: HealthCheck) -> bool:
         return bool(self._checks) and check.channel not in self.problems and check.wanted()
 
@@ -124,14 +150,16 @@ class Monitor:
     def _judge(self, check: HealthCheck, health: Health, powered: bool) -> bool:
         """Record what a reply says. Returns False if the check has to be repeated."""
         channel, setup = check.channel, self._setups[check.channel]
-        out_of_range = _out_of_range(health, setup)
-        if out_of_range and not health.fault and self._suspect is not check:
+        beyond = out_of_range(health, setup)
+        if beyond and not health.fault and self._suspect is not check:
             # One reading can be a glitch, or the dip of a single stride.
             self._suspect = check
             return False
         self._suspect = None
-        self._note_extremes(channel, health, setup, quietly=bool(out_of_range))
-        cause = health.fault or out_of_range
+        self._note_extremes(channel, health, setup, quietly=bool(beyond))
+        cause = health.fault or beyond
+        if self._is_blocked(channel, health):
+            cause = cause or _BLOCKED
         if cause is None and powered and health.powered is False:
             cause = _LIMP
         if health.doubt and self._force:
@@ -161,7 +189,7 @@ class Monitor:
             warn(f"{self._servos.label(channel)} {remark}")
 
 
-def _out_of_range(health: Health, setup: Setup | None) -> str | None:
+def out_of_range(health: Health, setup: Setup | None) -> str | None:
     """Describe a temperature or a voltage that is beyond the servo's own limits."""
     if setup is None:
         return None
@@ -176,5 +204,10 @@ def _out_of_range(health: Health, setup: Setup | None) -> str | None:
         return (
             f"has a supply voltage of {health.voltage_v:g} V, outside its limits of {lowest_v:g} "
             f"to {highest_v:g} V. Check the battery or the supply."
+        )
+    if health.bad_supply:
+        return (
+            "reports a supply voltage out of range. Check the battery or the supply, and if the "
+            "report stays, switch the servo off and on."
         )
     return None

@@ -1,6 +1,7 @@
 """Finds the servos on a bus, or the PCA9685 chips on I2C, by reading alone."""
 
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ from gaitopt.files.settings import validate
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.hardware_file import HardwareFile
 from gaitopt.hardware.i2c import AddressInUse, I2cConnection
+from gaitopt.hardware.monitor import out_of_range
 from gaitopt.hardware.protocols import PROTOCOLS
 from gaitopt.hardware.protocols.base import BITS_PER_BYTE
-from gaitopt.hardware.protocols.bus import ServoBus
+from gaitopt.hardware.protocols.bus import ServoBus, with_retries
 from gaitopt.hardware.protocols.pca9685 import DEFAULT_ADDRESSES
 from gaitopt.hardware.protocols.pca9685_chip import MODE1, read_state
-from gaitopt.hardware.protocols.state import ServoProblems
+from gaitopt.hardware.protocols.state import ServoProblems, Setup
 
 I2C_PROTOCOL = "pca9685"
 BUSES = {name: kind for name, kind in PROTOCOLS.items() if issubclass(kind, ServoBus)}
@@ -84,9 +86,19 @@ def _find_ids(bus: ServoBus, link: SerialConnection, baud: int) -> list[int]:
 def _describe(bus: ServoBus, link: SerialConnection, servo: int) -> dict[str, Any]:
     try:
         setup = bus.read_setup(link, servo)
+        problem = setup.refusal or _ailment(bus, link, servo, setup)
     except ServoProblems as error:
         return {"id": servo, "model": None, "note": error.problems[servo]}
-    return {"id": servo, "model": setup.model, "note": setup.refusal or setup.doubt or setup.remark}
+    return {"id": servo, "model": setup.model, "note": problem or setup.doubt or setup.remark}
+
+
+def _ailment(bus: ServoBus, link: SerialConnection, servo: int, setup: Setup) -> str | None:
+    """Describe a servo's fault, or a temperature or a voltage beyond its limits."""
+    for check in bus.checks_of(servo):
+        health = with_retries(servo, partial(check.ask, link))
+        if cause := health.fault or out_of_range(health, setup):
+            return cause
+    return None
 
 
 def _find_chips(port: str) -> list[dict[str, Any]]:

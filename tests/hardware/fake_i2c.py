@@ -4,15 +4,17 @@ No pty takes the I2C_SLAVE ioctl, so `emulated_i2c_devices` stands in for the th
 Nothing here uses gaitopt code.
 """
 
+import ctypes
 import errno
 import fcntl
 import os
+import struct
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-I2C_SLAVE = 0x0703
+I2C_SLAVE, I2C_SMBUS = 0x0703, 0x0720
 ALL_CALL = 0x70
 RESTART, EXTCLK, AI, SLEEP, ANSWERS_ALL_CALL = 0x80, 0x40, 0x20, 0x10, 0x01
 LAST_LED, ALL_LED, PRE_SCALE = 0x45, 0xFA, 0xFE
@@ -34,6 +36,8 @@ def emulated_i2c_devices():
     def ioctl(descriptor, request, *arguments):
         if (bus := bus_of(descriptor)) and request == I2C_SLAVE:
             return bus.select(*arguments)
+        if bus and request == I2C_SMBUS:
+            return bus.read_byte_data(*struct.unpack("BBIP", *arguments))
         return real_ioctl(descriptor, request, *arguments)
 
     def read(descriptor, count):
@@ -172,11 +176,17 @@ class FakePca9685:
     def read(self, count):
         return self._addressed()[0].read(count)
 
+    def read_byte_data(self, is_read, register, size, pointer):
+        assert (is_read, size) == (1, 2)
+        chip = self._addressed()[0]
+        chip.write(bytes([register]))
+        ctypes.memmove(pointer, chip.read(1), 1)
+        return 0
+
     def write(self, data):
         for chip in self._addressed():
             chip.write(data)
-        if len(data) > 1:
-            self.writes.append((self._address, data))
+        self.writes.append((self._address, data))
         if len(data) > 1 and 6 <= data[0] <= LAST_LED:
             self._note_pulses((self._address, data[0]))
         return len(data)

@@ -75,7 +75,9 @@ class Mx(Ax):
         "max_position": (8, 2, 4095),
         "temperature_limit": (11, 1, 80),
         "max_voltage": (13, 1, 160),
+        "drive_mode": (10, 1, 0),
         "torque_control": (70, 1, 0),
+        "acceleration": (73, 1, 0),
     }
     ticks_per_deg = 4096 / 360
 
@@ -127,11 +129,15 @@ class Scs(Sts):
         "temperature_limit": (13, 1, 70),
         "max_voltage": (14, 1, 90),
         "min_voltage": (15, 1, 45),
+        "max_torque": (16, 2, 1000),
+        "phase": (18, 1, 8),
         "torque": (40, 1, 0),
         "goal": (42, 2, 0),
         "goal_time": (44, 2, 0),
         "goal_speed": (46, 2, 0),
         "present": (56, 2, 0),
+        "speed": (58, 2, 0),
+        "load": (60, 2, 0),
         "voltage": (62, 1, 60),
         "temperature": (63, 1, 35),
         "fault": (65, 1, 0),

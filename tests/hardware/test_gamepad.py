@@ -88,35 +88,48 @@ def test_a_stick_that_is_held_while_plugging_in_starts_nothing(pad):
     assert not angles[:350].any() and angles[450:].max() > 39
 
 
+@pytest.mark.parametrize(("known", "late_s"), [(False, 2), (True, 0.4)], ids=["none", "neutral"])
+def test_a_stick_held_before_a_late_first_report_does_nothing(known, late_s, pad, monkeypatch):
+    def first_report():
+        monkeypatch.setattr(sdl, "SDL_JoystickGetAxisInitialState", lambda *_: True)
+        pad.stick(down=-1)
+        pad.button("b", not known)
+
+    monkeypatch.setattr(sdl, "SDL_JoystickGetAxisInitialState", lambda *_: known)
+    script = {late_s: first_report, 4: pad.stick, 5: lambda: pad.stick(down=-1)}
+    angles = drive(Player(wave()), script, 9)
+    assert not angles[:250].any() and angles[350:].max() > 39
+
+
 def test_a_stick_that_rests_off_centre_moves_nothing(pad):
     assert not drive(Player(wave()), {1: lambda: pad.stick(0.15, -0.15)}, 4).any()
 
 
 def test_the_deflection_is_a_share_of_the_chosen_speed(pad):
-    angles = drive(Player(wave(), speed=1.5), {0: lambda: pad.stick(down=-0.75)})
+    angles = drive(Player(wave(), speed=1.5), {0.52: lambda: pad.stick(down=-0.75)})
     assert cycles_in(angles[200:600]) == 4
 
 
 def test_pulling_back_reverses_the_gait_or_plays_the_backward_one(pad):
-    angles = drive(Player(wave()), {0: lambda: pad.stick(down=1)})
+    angles = drive(Player(wave()), {0.52: lambda: pad.stick(down=1)})
     spectrum = np.fft.rfft(angles[200:600], axis=0)[4]
     assert np.angle(spectrum[1] / spectrum[0]) == pytest.approx(-0.9, abs=0.01)
     pad.stick()
     player = Player({"forward": wave(), "backward": wave(offset=5)})
-    angles = drive(player, {0: lambda: pad.stick(down=1), 6: lambda: pad.stick(down=-1)})
+    angles = drive(player, {0.52: lambda: pad.stick(down=1), 6: lambda: pad.stick(down=-1)})
     assert (angles[200:300].mean(), angles[500:600].mean()) == pytest.approx((5, 0), abs=0.05)
 
 
 @pytest.mark.parametrize(("right", "down", "mean"), [(-1, 0, 20), (1, 0, -30), (0.1, -1, 0)])
 def test_the_stick_steers_as_the_arrows_do(right, down, mean, pad):
     player = Player({"forward": wave(), "left": wave(offset=20), "right": wave(offset=-30)})
-    angles = drive(player, {0: lambda: pad.stick(right, down)})
+    angles = drive(player, {0.52: lambda: pad.stick(right, down)})
     assert angles[200:600].mean() == pytest.approx(mean, abs=0.05)
 
 
 def test_each_press_of_a_button_is_one_key(pad):
     player = Player({"a": wave(), "b": wave(offset=9), "c": wave(offset=3)})
-    script = {0: lambda: pad.stick(down=-1), 11: lambda: pad.button("b", 1)}
+    script = {0.52: lambda: pad.stick(down=-1), 11: lambda: pad.button("b", 1)}
     for number, name in enumerate(["dpleft"] * 5 + ["dpup"] * 5 + ["leftshoulder"], start=1):
         script[number / 5] = lambda name=name: pad.button(name, 1)
         script[(2 * number + 1) / 10] = lambda name=name: pad.button(name, 0)

@@ -53,9 +53,9 @@ class GamepadControl:
         return "stick released" if self._controls.paused else ""
 
     @contextmanager
-    def choosing(self) -> Iterator[list[str]]:
+    def choosing(self, time_s: float) -> Iterator[list[str]]:
         """Lift the stick off the controls for the block. Yields the pressed buttons, as keys."""
-        reading = self._gamepad.read()
+        reading = self._gamepad.read(time_s)
         for name, value in self._chosen.items():
             setattr(self._controls, name, value)
         try:

@@ -77,10 +77,10 @@ def live_control(player: Player, keyboard: bool, gamepad: Gamepad | None) -> Ite
         stick = GamepadControl(gamepad, controls)
     with pressed_keys() if keyboard else nullcontext(list) as pressed:
 
-        def each_frame(_time_s: float, _angles_deg: np.ndarray) -> None:
+        def each_frame(time_s: float, _angles_deg: np.ndarray) -> None:
             choosing: AbstractContextManager[list[str]] = nullcontext([])
             if stick:
-                choosing = stick.choosing()
+                choosing = stick.choosing(time_s)
             with choosing as buttons:
                 for key in [*pressed(), *buttons]:
                     press(player, key)

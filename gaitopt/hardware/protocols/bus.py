@@ -44,10 +44,14 @@ class ServoBus(Protocol):
 
     Attributes:
         setups: Each servo's setup by id, once `read_setups` has run.
+        goal_clears_faults: True if a fault may show only until the next goal arrives.
+        other_travels_deg: The travels of models that lack the usual one, or None if not known.
     """
 
     valid_channels = range(253)
     first_channel = 1
+    goal_clears_faults: ClassVar[bool] = False
+    other_travels_deg: ClassVar[tuple[float, ...] | None] = ()
     unit = "ticks"
     usual_range = (0, 4096)
     usual_travel_deg = 360
@@ -58,6 +62,10 @@ class ServoBus(Protocol):
     def __init__(self, channels: Sequence[int]) -> None:
         super().__init__(channels)
         self.setups: dict[int, Setup] = {}
+
+    def assumed_scale(self, ticks: tuple[float, float]) -> tuple[tuple[float, float], float]:
+        """Return the whole range and the travel of a servo that has these ticks among its goals."""
+        return self.usual_range, self.usual_travel_deg
 
     @abstractmethod
     def ping(self, link: SerialConnection, servo: int, timeout_s: float) -> bool:

@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.protocols.registers import Register, RegisterBus, RegisterValues, Status
-from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
+from gaitopt.hardware.protocols.state import (
+    Health,
+    HealthCheck,
+    Setup,
+    as_remark,
+    capped,
+    name_bits,
+)
 
 HEADER = b"\xff\xff\xfd\x00"
 LOOKS_LIKE_HEADER = b"\xff\xff\xfd"
@@ -15,14 +22,16 @@ ALERT = 0x80
 TICKS_PER_TURN = 4096
 
 MODEL = Register(0, 2)
-OPERATING_MODE = Register(11, 1)
+DRIVE_MODE, OPERATING_MODE = Register(10, 1), Register(11, 1)
 HOMING_OFFSET = Register(20, 4)
 TEMPERATURE_LIMIT = Register(31, 1)
 MAX_VOLTAGE, MIN_VOLTAGE = Register(32, 2), Register(34, 2)
+PWM_LIMIT = Register(36, 2)
 MAX_POSITION, MIN_POSITION = Register(48, 4), Register(52, 4)
 TORQUE = Register(64, 1)
 HARDWARE_ERROR = Register(70, 1)
 BUS_WATCHDOG = Register(98, 1)
+GOAL_PWM = Register(100, 2)
 PROFILE_ACCELERATION, PROFILE_VELOCITY = Register(108, 4), Register(112, 4)
 VOLTAGE, TEMPERATURE = Register(144, 2), Register(146, 1)
 
@@ -31,8 +40,10 @@ MULTI_TURN_MODES = (4, 5)
 OTHER_MODES = {0: "current", 1: "velocity", 16: "PWM"}
 MAX_HOMING_OFFSET = 1024
 WATCHDOG_ERROR = 0xFF
+REVERSE, SLAVE = 0x01, 0x02
+FULL_PWM = 885
+BAD_SUPPLY = 0x01
 HARDWARE_ERRORS = {
-    0x01: "a supply voltage out of range",
     0x04: "overheating",
     0x08: "an encoder fault",
     0x10: "an electrical shock or too little power",
@@ -49,7 +60,8 @@ MODELS = {
     1120: "XM540-W270", 1130: "XM540-W150", 1140: "XH540-V270", 1150: "XH540-V150",
     1160: "2XC430-W250", 1170: "XW540-T260", 1180: "XW540-T140", 1190: "XL330-M077",
     1200: "XL330-M288", 1210: "XC330-T181", 1220: "XC330-T288", 1230: "XC330-M181",
-    1240: "XC330-M288", 1270: "XW430-T333", 1310: "XW540-H260", 1700: "XC335-T332",
+    1240: "XC330-M288", 1270: "XW430-T333", 1280: "XW430-T200", 1310: "XW540-H260",
+    1700: "XC335-T332",
 }  # fmt: skip
 XL_320 = 350
 # The P, Y and PRO series, which have other registers, are numbered from here.
@@ -120,7 +132,7 @@ class Dynamixel(Protocol2Bus):
         if number == XL_320 or number >= FIRST_INDUSTRIAL_MODEL:
             remedy = "Use --protocol xl320." if number == XL_320 else "gaitopt cannot drive it."
             return Setup(model, f"({model}) does not have the X series' registers. {remedy}")
-        stored = self.read(link, servo, OPERATING_MODE, MIN_POSITION)
+        stored = self.read(link, servo, DRIVE_MODE, MIN_POSITION)
         live = self.read(link, servo, BUS_WATCHDOG, PROFILE_VELOCITY)
         limits = None  # The multi-turn modes ignore the position limits.
         if stored.number(OPERATING_MODE) == POSITION_MODE:
@@ -129,13 +141,11 @@ class Dynamixel(Protocol2Bus):
         if live.number(BUS_WATCHDOG):
             self._with_watchdog.add(servo)
         doubt = f"is the unknown {model}. If it has the X series' registers, use --force."
-        profiled = live.number(PROFILE_VELOCITY) or live.number(PROFILE_ACCELERATION)
-        remark = "has a Profile Velocity or Acceleration, and may lag the gait. Set both to 0."
         return Setup(
             model,
             refusal=_refusal(stored),
             doubt=None if number in MODELS else doubt,
-            remark=remark if profiled else None,
+            remark=_remark(stored, live),
             limits=limits,
             max_temperature_c=stored.number(TEMPERATURE_LIMIT),
             voltage_limits_v=(stored.number(MIN_VOLTAGE) / 10, stored.number(MAX_VOLTAGE) / 10),
@@ -175,15 +185,48 @@ def _refusal(stored: RegisterValues) -> str | None:
             f"has a Homing Offset of {offset}, which position mode ignores, so its position is "
             f"uncertain. Set it within -{MAX_HOMING_OFFSET} to {MAX_HOMING_OFFSET}."
         )
-    return None
+    return slave_refusal(stored.number(DRIVE_MODE))
+
+
+def slave_refusal(drive_mode: int) -> str | None:
+    """Describe a Drive Mode in which a servo follows another."""
+    if not drive_mode & SLAVE:
+        return None
+    return (
+        "is the slave of a dual joint, and ignores goals. Give the joint its master's id, or "
+        "clear bit 1 of its Drive Mode."
+    )
+
+
+def reverse_remark(drive_mode: int) -> str | None:
+    """Describe a Drive Mode that reverses a servo."""
+    if not drive_mode & REVERSE:
+        return None
+    return (
+        "is reversed by its Drive Mode, on top of its direction in the hardware file. If it "
+        "turns the wrong way, clear bit 0 of that register."
+    )
+
+
+def _remark(stored: RegisterValues, live: RegisterValues) -> str | None:
+    profiled = live.number(PROFILE_VELOCITY) or live.number(PROFILE_ACCELERATION)
+    slowed = "has a Profile Velocity or Acceleration, and may lag the gait. Set both to 0."
+    return as_remark(
+        reverse_remark(stored.number(DRIVE_MODE)),
+        slowed if profiled else None,
+        capped("PWM Limit", stored.number(PWM_LIMIT), FULL_PWM)
+        or capped("Goal PWM", live.number(GOAL_PWM), FULL_PWM),
+    )
 
 
 def _faults(reading: RegisterValues) -> Health:
-    cause = name_bits(reading.number(HARDWARE_ERROR), HARDWARE_ERRORS)
-    if not cause and reading.error & ALERT:
+    bits = reading.number(HARDWARE_ERROR)
+    cause = name_bits(bits & ~BAD_SUPPLY, HARDWARE_ERRORS)
+    if not bits and reading.error & ALERT:
         cause = "a hardware alert"
     fault = f"reports {cause}. Remove the cause, then switch the servo off and on."
-    return Health(fault=fault if cause else None, powered=bool(reading.number(TORQUE)))
+    powered, bad_supply = bool(reading.number(TORQUE)), bool(bits & BAD_SUPPLY)
+    return Health(fault=fault if cause else None, powered=powered, bad_supply=bad_supply)
 
 
 def _supply_and_heat(reading: RegisterValues) -> Health:

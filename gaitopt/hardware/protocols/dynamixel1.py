@@ -13,25 +13,33 @@ from gaitopt.hardware.protocols.bus import (
 from gaitopt.hardware.protocols.configurable import Configurable, Configuration
 from gaitopt.hardware.protocols.feetech import Protocol1Bus
 from gaitopt.hardware.protocols.registers import BROADCAST, SYNC_WRITE, Register, RegisterValues
-from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
+from gaitopt.hardware.protocols.state import (
+    Health,
+    HealthCheck,
+    Setup,
+    as_remark,
+    capped,
+    name_bits,
+)
 
 MODEL = Register(0, 2)
 CW_LIMIT, CCW_LIMIT = Register(6, 2), Register(8, 2)
+DRIVE_MODE = Register(10, 1)
 TEMPERATURE_LIMIT = Register(11, 1)
 MIN_VOLTAGE, MAX_VOLTAGE = Register(12, 1), Register(13, 1)
 TORQUE = Register(24, 1)
 MOVING_SPEED, TORQUE_LIMIT = Register(32, 2), Register(34, 2)
 VOLTAGE, TEMPERATURE = Register(42, 1), Register(43, 1)
-TORQUE_CONTROL = Register(70, 1)
+TORQUE_CONTROL, GOAL_ACCELERATION = Register(70, 1), Register(73, 1)
 
 AX_MODELS = {12: "AX-12A", 18: "AX-18A", 300: "AX-12W"}
 MX_MODELS = {29: "MX-28", 310: "MX-64", 320: "MX-106", 360: "MX-12W"}
-WITH_TORQUE_CONTROL = (310, 320)
+WITH_TORQUE_CONTROL, WITH_DRIVE_MODE = (310, 320), (320,)
 MX_RANGE, MX_TRAVEL_DEG = (0, 4096), 360
 WHEEL_LIMITS, MULTI_TURN_LIMITS = (0, 0), (4095, 4095)
-FULL_SPEEDS = (0, 1023)
+FULL_SPEEDS, FULL_TORQUE = (0, 1023), 1023
 # The other bits of the error byte are about one packet, and not about the servo.
-FAULTS = {0x01: "a supply voltage out of range", 0x04: "overheating", 0x20: "an overload"}
+BAD_SUPPLY, FAULTS = 0x01, {0x04: "overheating", 0x20: "an overload"}
 # A Sync Write of this many goals fills a receive buffer of 143 bytes.
 MAX_SERVOS_A_PACKET = 45
 
@@ -48,6 +56,7 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
     goal = Register(30, 2)
     present = Register(36, 2)
     reading_bytes = 16
+    other_travels_deg = (MX_TRAVEL_DEG,)
 
     def __init__(self, channels: Sequence[int]) -> None:
         super().__init__(channels)
@@ -59,6 +68,10 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
             for servo, ticks in zip(self.channels, given.ticks, strict=True)
             if ticks and ticks[1] <= TEN_BIT_RANGE[1]
         }
+
+    def assumed_scale(self, ticks: tuple[float, float]) -> tuple[tuple[float, float], float]:
+        is_mx = ticks[1] > TEN_BIT_RANGE[1]
+        return (MX_RANGE, MX_TRAVEL_DEG) if is_mx else super().assumed_scale(ticks)
 
     def position(self, data: bytes) -> int:
         return int.from_bytes(data, "little")
@@ -87,10 +100,17 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
         if model is None:
             return _of_another_kind(number)
         limits = stored.number(CW_LIMIT), stored.number(CCW_LIMIT)
-        refusal = _mode_refusal(limits)
+        drive_mode = stored.number(DRIVE_MODE) if number in WITH_DRIVE_MODE else 0
+        refusal = _mode_refusal(limits) or dynamixel.slave_refusal(drive_mode)
         if number in WITH_TORQUE_CONTROL and self.read(link, servo, TORQUE_CONTROL).data[0]:
             refusal = "is in torque control mode, and follows no position. Switch it off and on."
-        speed = self.read(link, servo, MOVING_SPEED).number(MOVING_SPEED)
+        live = self.read(link, servo, MOVING_SPEED, TORQUE_LIMIT)
+        remarks = [
+            dynamixel.reverse_remark(drive_mode),
+            caps_remark(live.number(MOVING_SPEED), live.number(TORQUE_LIMIT)),
+        ]
+        if number in MX_MODELS and self.read(link, servo, GOAL_ACCELERATION).data[0]:
+            remarks.append("has a Goal Acceleration, and may lag the gait. Set it to 0.")
         doubt = (
             f"is an {model}, but the hardware file gives it ticks in an AX's range, far from its "
             "own centre. Remove that key, or use --force."
@@ -99,7 +119,7 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
             model,
             refusal=refusal,
             doubt=doubt if number in MX_MODELS and servo in self._given_ax_ticks else None,
-            remark=speed_remark(speed),
+            remark=as_remark(*remarks),
             limits=None if refusal else limits,
             usual_range=TEN_BIT_RANGE if number in AX_MODELS else MX_RANGE,
             usual_travel_deg=TEN_BIT_TRAVEL_DEG if number in AX_MODELS else MX_TRAVEL_DEG,
@@ -122,11 +142,13 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
         return packets
 
 
-def speed_remark(moving_speed: int) -> str | None:
-    """Describe a Moving Speed that caps a servo's speed."""
-    if moving_speed in FULL_SPEEDS:
-        return None
-    return f"has a Moving Speed of {moving_speed}, and may lag the gait. Set it to 0."
+def caps_remark(moving_speed: int, torque_limit: int) -> str | None:
+    """Describe a Moving Speed or a Torque Limit that holds a servo back."""
+    slowed = f"has a Moving Speed of {moving_speed}, and may lag the gait. Set it to 0."
+    return as_remark(
+        None if moving_speed in FULL_SPEEDS else slowed,
+        capped("Torque Limit", torque_limit, FULL_TORQUE),
+    )
 
 
 def shutdown_fault(cause: str, torque_limit: int) -> str | None:
@@ -175,4 +197,5 @@ def _health(reading: RegisterValues) -> Health:
         powered=bool(reading.number(TORQUE)),
         temperature_c=reading.number(TEMPERATURE),
         voltage_v=reading.number(VOLTAGE) / 10,
+        bad_supply=bool(reading.error & BAD_SUPPLY),
     )

@@ -13,9 +13,9 @@ from gaitopt.hardware.protocols.bus import (
 )
 from gaitopt.hardware.protocols.configurable import Configurable, Configuration
 from gaitopt.hardware.protocols.registers import Register, RegisterValues
-from gaitopt.hardware.protocols.state import HealthCheck, Setup
+from gaitopt.hardware.protocols.state import HealthCheck, Setup, as_remark, capped
 
-GOAL_TIME, GOAL_SPEED = Register(44, 2), Register(46, 2)
+GOAL_TIME = Register(44, 2)
 
 # By the second byte of the model number. The first is the series.
 MODELS = {
@@ -35,8 +35,10 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
     most_servos = feetech.Feetech.most_servos
     usual_range = TEN_BIT_RANGE
     usual_travel_deg = TEN_BIT_TRAVEL_DEG
+    other_travels_deg = None
     valid_range = TEN_BIT_GOALS
     byte_order = "big"
+    goal_clears_faults = True
     torque = feetech.TORQUE
     goal = Register(42, 2)
     present = Register(56, 2)
@@ -75,7 +77,7 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
             model,
             refusal=refusal,
             doubt=None if is_scs else doubt,
-            remark=self._remark(servo, model, self.read(link, servo, GOAL_TIME, GOAL_SPEED)),
+            remark=self._remark(link, servo, model),
             limits=None if refusal else limits,
             max_temperature_c=stored.number(feetech.TEMPERATURE_LIMIT),
             voltage_limits_v=(
@@ -87,16 +89,26 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
     def checks_of(self, servo: int) -> list[HealthCheck]:
         return [self.check(servo, [feetech.TORQUE, feetech.SERVO_STATUS], feetech.health)]
 
-    def _remark(self, servo: int, model: str, profile: RegisterValues) -> str | None:
-        remarks = []
+    def _remark(self, link: SerialConnection, servo: int, model: str) -> str | None:
+        stored = self.read(link, servo, feetech.MAX_TORQUE, feetech.GOAL_SPEED)
+        remarks = [
+            capped("Maximum Torque", stored.number(feetech.MAX_TORQUE), feetech.FULL_TORQUE),
+            feetech.speed_remark(stored),
+        ]
         if model != USUAL_MODEL and servo not in self._with_stated_travel:
             remarks.append(
                 f"is taken to turn {self.usual_travel_deg:g} degrees, which may be too much for "
                 f"the {model}. Give its data sheet's angle as travel_deg in the hardware file."
             )
-        if profile.number(GOAL_TIME) or profile.number(GOAL_SPEED):
-            remarks.append("has a Goal Time or Goal Speed, and may lag the gait. Set both to 0.")
-        return " It ".join(remarks) or None
+        phase = stored.number(feetech.PHASE)
+        if not stored.number(feetech.GOAL_SPEED) and not phase & feetech.ZERO_IS_FULL_SPEED:
+            remarks.append(
+                f"has a Goal Speed of 0, which with a Phase of {phase} may mean stop. If it does "
+                "not move, raise its Goal Speed."
+            )
+        elif stored.number(GOAL_TIME):
+            remarks.append("has a Goal Time, and may lag the gait. Set it to 0.")
+        return as_remark(*remarks)
 
 
 def _of_another_kind(stored: RegisterValues) -> Setup:

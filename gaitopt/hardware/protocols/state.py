@@ -15,7 +15,7 @@ class Setup:
         model: The model's name.
         refusal: Why the servo cannot be driven, with the remedy, as in "is in wheel mode. ...".
         doubt: A refusal that `force` turns into a warning, such as an unknown model.
-        remark: A setting that will change the gait without danger, such as a speed cap.
+        remark: The settings that will change the gait without danger, such as a speed cap.
         limits: The lowest and highest goal that the servo follows.
         usual_range: The values at the ends of this model's travel, if not the protocol's.
         usual_travel_deg: The angle that `usual_range` spans.
@@ -45,6 +45,8 @@ class Health:
         temperature_c: The temperature inside the servo.
         voltage_v: The supply voltage at the servo.
         ask_again: True if the reply is suspicious, and the check should be repeated next.
+        bad_supply: Whether the servo flags its supply, which a single dip is enough for.
+        blocked: Whether the shaft stands still under nearly full drive.
     """
 
     fault: str | None = None
@@ -53,6 +55,8 @@ class Health:
     temperature_c: float | None = None
     voltage_v: float | None = None
     ask_again: bool = False
+    bad_supply: bool = False
+    blocked: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,3 +92,15 @@ def name_bits(bits: int, names: Mapping[int, str]) -> str:
     """Name the set bits of an error byte, as in "overheating and an overload"."""
     masks = [1 << place for place in range(8) if bits >> place & 1]
     return " and ".join(names.get(mask, f"the fault {mask:#04x}") for mask in masks)
+
+
+def as_remark(*remarks: str | None) -> str | None:
+    """Join the remarks on one servo, each of which follows its name. None is left out."""
+    return " It ".join(filter(None, remarks)) or None
+
+
+def capped(register: str, value: int, full: int) -> str | None:
+    """Describe a limit on the torque that is below its `full` value. At 0 it is a shutdown."""
+    if not 0 < value < full:
+        return None
+    return f"has a {register} of {value / full:.0%}, and may sag or lag. Set it to {full}."

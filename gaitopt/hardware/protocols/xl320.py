@@ -8,7 +8,7 @@ from gaitopt.hardware.protocols.bus import (
     require_on_track,
 )
 from gaitopt.hardware.protocols.dynamixel import ALERT, MODEL, MODELS, XL_320, Protocol2Bus
-from gaitopt.hardware.protocols.dynamixel1 import shutdown_fault, speed_remark
+from gaitopt.hardware.protocols.dynamixel1 import caps_remark, shutdown_fault
 from gaitopt.hardware.protocols.registers import Register, RegisterValues
 from gaitopt.hardware.protocols.state import Health, HealthCheck, Setup, name_bits
 
@@ -23,7 +23,7 @@ HARDWARE_ERROR = Register(50, 1)
 
 JOINT_MODE = 2
 # Not the X series' bits.
-HARDWARE_ERRORS = {0x01: "an overload", 0x02: "overheating", 0x04: "a supply voltage out of range"}
+BAD_SUPPLY, HARDWARE_ERRORS = 0x04, {0x01: "an overload", 0x02: "overheating"}
 
 
 class Xl320(Protocol2Bus):
@@ -45,7 +45,7 @@ class Xl320(Protocol2Bus):
         if number != XL_320:
             model = MODELS.get(number, f"model {number}")
             return Setup(model, f"({model}) is no XL-320. Use --protocol dynamixel.")
-        stored = self.read(link, servo, CW_LIMIT, MOVING_SPEED)
+        stored = self.read(link, servo, CW_LIMIT, TORQUE_LIMIT)
         limits = stored.number(CW_LIMIT), stored.number(CCW_LIMIT)
         refusal = None
         if stored.number(CONTROL_MODE) != JOINT_MODE:
@@ -57,7 +57,7 @@ class Xl320(Protocol2Bus):
         return Setup(
             "XL-320",
             refusal=refusal,
-            remark=speed_remark(stored.number(MOVING_SPEED)),
+            remark=caps_remark(stored.number(MOVING_SPEED), stored.number(TORQUE_LIMIT)),
             limits=None if refusal else limits,
             max_temperature_c=stored.number(TEMPERATURE_LIMIT),
             voltage_limits_v=(stored.number(MIN_VOLTAGE) / 10, stored.number(MAX_VOLTAGE) / 10),
@@ -68,12 +68,14 @@ class Xl320(Protocol2Bus):
 
 
 def _health(reading: RegisterValues) -> Health:
-    cause = name_bits(reading.number(HARDWARE_ERROR), HARDWARE_ERRORS)
-    if not cause and reading.error & ALERT:
+    bits = reading.number(HARDWARE_ERROR)
+    cause = name_bits(bits & ~BAD_SUPPLY, HARDWARE_ERRORS)
+    if not bits and reading.error & ALERT:
         cause = "a hardware alert"
     return Health(
         fault=shutdown_fault(cause, reading.number(TORQUE_LIMIT)),
         powered=bool(reading.number(TORQUE)),
         temperature_c=reading.number(TEMPERATURE),
         voltage_v=reading.number(VOLTAGE) / 10,
+        bad_supply=bool(bits & BAD_SUPPLY),
     )
