@@ -4,22 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gaitopt.plugins import PASSED, is_import_path
+from gaitopt.plugins import PASSED
 from gaitopt.scoring.objective_list import Entry, label_of, weights_of
-from gaitopt.scoring.objectives import UNITS
+from gaitopt.scoring.objectives import unit_of
 from gaitopt.storage.metadata import FrontPoint
 from gaitopt.units import Unit, display_unit
-
-_METRIC_UNITS = {
-    "_m_s": "m/s",
-    "_n_m": "N m",
-    "_m": "m",
-    "_deg_cycle": "deg/cycle",
-    "_j_cycle": "J/cycle",
-    "_deg": "deg",
-    "_w": "W",
-    "_s": "s",
-}
 
 
 class Axis(NamedTuple):
@@ -51,19 +40,12 @@ def axes_of(objectives: Sequence[Entry]) -> list[Axis]:
         if others or abs(weight) != 1:
             name, unit = label_of(entry), Unit()
         else:
-            shown = _unit_of(name)
+            shown = display_unit(unit_of(name))
             unit = Unit(shown.name, weight * shown.scale)
         # A function that was passed as an object has a prefix and a hash in its name.
         name = re.sub(rf"{re.escape(PASSED)}:?([^\s-]+)\S*", r"\1", name)
         axes.append(Axis(label_of(entry), name, unit))
     return axes
-
-
-def _unit_of(name: str) -> Unit:
-    if is_import_path(name):
-        return Unit()
-    by_suffix = next((unit for end, unit in _METRIC_UNITS.items() if name.endswith(end)), "")
-    return display_unit(UNITS.get(name, by_suffix))
 
 
 def front_cells(objectives: Sequence[Entry], front: Sequence[FrontPoint]) -> list[Sequence[str]]:

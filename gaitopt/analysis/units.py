@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from gaitopt.scoring.objectives import UNITS
+from gaitopt.scoring.objectives import unit_of
 from gaitopt.units import Unit, display_unit, three_figures
 
 COST_WORDS = {"evaluations": "evaluations", "cpu_s": "CPU seconds"}
@@ -25,8 +25,7 @@ def counted(count: int, noun: str) -> str:
 
 def score_unit(objective: str | Mapping[str, float]) -> Unit:
     """The display unit of an objective's scores. A mix or a user's objective has none."""
-    name = UNITS.get(objective.lower(), "") if isinstance(objective, str) else ""
-    return display_unit(name)
+    return display_unit(unit_of(objective))
 
 
 def parameter_unit(name: str, wraps: bool = False) -> Unit:

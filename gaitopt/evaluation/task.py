@@ -168,12 +168,14 @@ def _adapt_stages(search: Search, stages: StageSettings, repeats: bool) -> Stage
 
 def _scorers(experiment: Experiment, robot: Robot) -> list[Scorer]:
     search = experiment.search
+    # Neither release stored the key, and only 0.1.0 stored no perturbations.
+    metric_set = search.metric_set or (2 if experiment.perturbations else 1)
     if not experiment.objectives:
         with error_context("objective"):
-            return [Scorer(experiment.objective, robot, search.still_score or 0.0)]
+            return [Scorer(experiment.objective, robot, search.still_score or 0.0, metric_set)]
     at_rest = dict(enumerate(search.still_scores or ()))
     with error_context("objectives"):
         return [
-            Scorer(as_objective(entry), robot, at_rest.get(position, 0.0))
+            Scorer(as_objective(entry), robot, at_rest.get(position, 0.0), metric_set)
             for position, entry in enumerate(experiment.objectives)
         ]

@@ -20,6 +20,7 @@ from gaitopt.files.settings import Settings, lower_keys
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, PERTURBATIONS
 from gaitopt.scoring.constraints import read_constraints
+from gaitopt.scoring.metrics import METRIC_SET
 from gaitopt.scoring.objective_list import as_objective, label_of, main_position, read_objectives
 
 MAX_EVALUATIONS = 10**9
@@ -55,6 +56,8 @@ class Search(Settings):
         try_reflex_off: Whether a closed-loop search also verifies its gait with the reflexes
             switched off. `load_experiment` and `run` fill in true.
         still_scores: The same for each of `objectives`.
+        metric_set: Which metrics your own objective is given: 1 for those of 0.1.0, 2 for those of
+            0.2.0, and so on. `load_experiment` and `run` fill in the newest.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -75,6 +78,7 @@ class Search(Settings):
     still_score: float | None = None
     try_reflex_off: bool | None = None
     still_scores: tuple[float, ...] | None = None
+    metric_set: int | None = Field(default=None, ge=1, le=METRIC_SET)
 
     @field_validator("islands", mode="before")
     @classmethod

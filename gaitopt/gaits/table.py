@@ -52,6 +52,23 @@ def ramp(time_s: ArrayLike, duration_s: float = RAMP_S) -> np.ndarray:
     return progress * progress * (3.0 - 2.0 * progress)
 
 
+def played_deg(
+    rest_deg: np.ndarray,
+    gait_deg: np.ndarray,
+    ramp_in: ArrayLike,
+    reflex_deg: ArrayLike = 0.0,
+    ramp_out: ArrayLike = 0.0,
+) -> np.ndarray:
+    """Return the joints' targets, before their limits. Simulation and hardware both play this:
+
+        rest + (1 - ramp_out) * (ramp_in * (gait - rest) + reflex)
+
+    Each ramp is a value of `ramp`. Reflexes are not ramped in, since they keep a robot upright.
+    """
+    motion_deg = np.multiply(ramp_in, gait_deg - rest_deg) + reflex_deg
+    return np.asarray(rest_deg + np.subtract(1, ramp_out) * motion_deg)
+
+
 @dataclass(frozen=True, eq=False)
 class GaitTable:
     """Joint angles at evenly spaced times over one period.

@@ -25,6 +25,8 @@ from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import PERTURBATIONS
 from gaitopt.scoring.falls import upright_constraints
+from gaitopt.scoring.metrics import METRIC_SET, METRICS
+from gaitopt.scoring.objectives import wanted_signs, warn_of_reversed_terms
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.islands.reflex_off import off_switches
 from gaitopt.simulation.rest_score import score_at_rest
@@ -36,10 +38,11 @@ Keys = dict[str, Any]
 def with_defaults(experiment: Experiment, models: ModelCache) -> Experiment:
     """A new run's experiment, checked against its robot, with nothing left to a default."""
     robot = models.robot(experiment)
-    for of_robot in (_usual_names, _leg_ranges, _stiff_contacts, _perturbations):
+    for of_robot in (_usual_names, _leg_ranges, _metric_set, _stiff_contacts, _perturbations):
         experiment = _changed(experiment, of_robot(experiment, robot))
     task = models.task(experiment, with_worlds=True)
     _require_measurable(task)
+    warn_of_reversed_terms(objective_weights(experiment))
     for of_task in (_no_falling, _scores_at_rest, _reflex_off, _islands, _options):
         experiment = _changed(experiment, of_task(task))
     return _changed(experiment, {"robot": robot.table})
@@ -80,7 +83,14 @@ def _usual_names(experiment: Experiment, robot: Robot) -> Keys:
 
 
 def _leg_ranges(experiment: Experiment, robot: Robot) -> Keys:
-    return {"gait": with_leg_ranges(experiment.gait, robot.skeleton, objective_weights(experiment))}
+    wanted = wanted_signs(objective_weights(experiment))
+    return {"gait": with_leg_ranges(experiment.gait, robot.skeleton, wanted)}
+
+
+def _metric_set(experiment: Experiment, robot: Robot) -> Keys:
+    if not any(map(is_import_path, objective_weights(experiment))):
+        return {}
+    return {"search": {"metric_set": experiment.search.metric_set or METRIC_SET}}
 
 
 def _stiff_contacts(experiment: Experiment, robot: Robot) -> Keys:
@@ -148,12 +158,11 @@ def _options(task: Task) -> Keys:
 
 def _require_measurable(task: Task) -> None:
     """Raise InputError for a limit on servo speed or load where no servo states its own."""
-    limited = {limit.metric for limit in task.limits}
     has_speed = any(joint.speed_deg_s for joint in task.robot.skeleton.joints)
     has_stall = np.isfinite(introspection.stall_torques_n_m(task.worlds[0].model)).any()
-    needs = {"speed_demand": (has_speed, "no-load speed"), "load": (has_stall, "stall torque")}
-    for metric, (is_known, fact) in needs.items():
-        if metric in limited and not is_known:
+    is_known = {"no-load speed": has_speed, "stall torque": has_stall}
+    for metric, *_ in task.limits:
+        if (fact := METRICS[metric].needs) and not is_known[fact]:
             raise InputError(
                 f"constraints.{metric}: no joint of this robot has a {fact}. "
                 "Name a `servo` in the robot file, or remove this constraint."

@@ -8,12 +8,13 @@ import numpy as np
 
 from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.priors import leg_ranges
-from gaitopt.gaits.priors.leg_ranges import Objective, rounded_range
+from gaitopt.gaits.priors.leg_ranges import rounded_range
 from gaitopt.planning.defaults import usual_name
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
+from gaitopt.scoring.objectives import Weighted, wanted_signs
 
 MAX_AMPLITUDE_DEG = 60.0
 MAX_OFFSET_DEG = 15.0
@@ -54,7 +55,7 @@ class Setting(NamedTuple):
 
 
 def choose_settings(
-    robot: Robot, objective: Objective = "forward", controller: str | None = None
+    robot: Robot, objective: Weighted = "forward", controller: str | None = None
 ) -> list[Setting]:
     """Return the settings that suit a robot, in the order of an experiment file.
 
@@ -104,7 +105,7 @@ def _controller(robot: Robot) -> tuple[str, str]:
     return "legs", f"the robot stands on {len(skeleton.legs)} legs; it tries {patterns}"
 
 
-def _leg_ranges(robot: Robot, objective: Objective) -> Iterator[Setting]:
+def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     legs = Legs(robot.skeleton)
     pendulum_s = leg_ranges.pendulum_period_s(legs.length_m)
     reason = f"a leg swings freely in {pendulum_s:.2g} s{_servo_words(robot)}"
@@ -113,7 +114,7 @@ def _leg_ranges(robot: Robot, objective: Objective) -> Iterator[Setting]:
     for_size = f", for legs of {legs.length_m:.2g} m"
     max_speed_m_s = math.sqrt(BOUNCING_FROUDE * leg_ranges.GRAVITY_M_S2 * legs.length_m)
     max_stride_m = max_speed_m_s * periods_s["range"][0] if _may_bounce(robot) else math.inf
-    for name, span in leg_ranges.travel_ranges(legs, objective).items():
+    for name, span in leg_ranges.travel_ranges(legs, wanted_signs(objective)).items():
         if name == "stride_m" and max(map(abs, span)) > max_stride_m:
             span = rounded_range(*np.clip(span, -max_stride_m, max_stride_m))
             yield Setting("gait.stride_m", span, "short of a run, in which stiff legs topple it")
@@ -151,7 +152,7 @@ def _servo_words(robot: Robot) -> str:
     return f", and the slowest servo turns at {speed_deg_s:.0f} deg/s"
 
 
-def _constraints(robot: Robot, objective: Objective) -> Iterator[Setting]:
+def _constraints(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     if math.isfinite(leg_ranges.slowest_servo_deg_s(robot.skeleton)):
         yield Setting("constraints.speed_demand", {"max": 1}, "no faster than the servos can turn")
     terms = [objective] if isinstance(objective, str) else objective
@@ -161,7 +162,7 @@ def _constraints(robot: Robot, objective: Objective) -> Iterator[Setting]:
         yield Setting("constraints.roll_deg_cycle", limits, "no rolling, which winds up a cable")
 
 
-def _search(robot: Robot, controller: str, objective: Objective) -> Iterator[Setting]:
+def _search(robot: Robot, controller: str, objective: Weighted) -> Iterator[Setting]:
     if objective == "motion":
         yield Setting("search.algorithm", "map-elites", "keeps the best gait of every kind")
         yield Setting("search.finalists", 1, "`gaitopt families` verifies a gait of each kind")

@@ -12,7 +12,7 @@ from gaitopt.gaits.formats import WINNER_FILE, WRITERS
 from gaitopt.runs.budget import BudgetSchedule
 from gaitopt.runs.failures import UnscoredEpisodes
 from gaitopt.runs.front_files import remove_dominated, write_front
-from gaitopt.scoring.objectives import UNITS
+from gaitopt.scoring.objectives import unit_of
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search.feasibility import explain_infeasible
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
@@ -51,7 +51,7 @@ class ActiveRun:
         source = folder.path / EXPERIMENT_FILE
         experiment = folder.experiment
         self.experiment_toml = experiment.to_toml()
-        self.score_unit = UNITS.get(str(experiment.objective).lower(), "")
+        self.score_unit = unit_of(experiment.objective)
         with error_context(source):
             self._task = models.task(experiment)
         self.record.state = "running"

@@ -10,7 +10,7 @@ import numpy as np
 from gaitopt.errors import InputError, unknown_name
 from gaitopt.files.settings import error_context, lower_keys, require_known_keys
 from gaitopt.scoring.kinds import Columns
-from gaitopt.scoring.metrics import METRICS, SHARES
+from gaitopt.scoring.metrics import METRICS
 
 Constraints = dict[str, dict[str, float]]
 """For each metric, its `min`, its `max` or both. An empty table lifts a default."""
@@ -28,13 +28,6 @@ FALL_VIOLATION = 100.0
 MAX_PERTURBED_VIOLATION = 1.0
 """A perturbation may push a gait just over a limit. Beyond this, the gait has failed."""
 
-# The least size that counts as a violation of 1, so that a limit near zero does not swamp the rest.
-_MIN_SCALE = dict.fromkeys(METRICS, 1e-3) | dict.fromkeys(SHARES, 0.1)
-_MIN_SCALE |= {name: 10.0 for name in METRICS if "_deg" in name}
-_SIGNED = {"forward_m_s", "sideways_m_s", "advance_m_s", "turn_deg_cycle", "roll_deg_cycle"}
-_SIGNED.add("height_min_m")
-# These depend on the gait table alone, so every stage measures them alike.
-_EXACT = ("speed_demand", "period_s")
 _FORMS = "Write [MIN, MAX], { min = MIN } or { max = MAX }, or false for no limit."
 
 
@@ -52,7 +45,7 @@ class Limit(NamedTuple):
         A metric that is NaN cannot meet a limit.
         """
         beyond = measured - self.value if self.side == "max" else self.value - measured
-        share = beyond / max(abs(self.value), _MIN_SCALE[self.metric])
+        share = beyond / max(abs(self.value), METRICS[self.metric].min_scale)
         return np.where(np.isnan(share), UNMEASURED_VIOLATION, np.maximum(share - ROUNDING, 0.0))
 
 
@@ -84,7 +77,7 @@ def tightened(limits: list[Limit]) -> list[Limit]:
     for limit in limits:
         others = [o.value for o in limits if o.metric == limit.metric and o.side != limit.side]
         room = min((abs(value - limit.value) / 4 for value in others), default=math.inf)
-        margin = 0.0 if limit.metric in _EXACT else min(SEARCH_MARGIN * abs(limit.value), room)
+        margin = min(SEARCH_MARGIN * abs(limit.value), 0.0 if METRICS[limit.metric].exact else room)
         inwards = margin if limit.side == "min" else -margin
         inner.append(limit._replace(value=limit.value + inwards))
     return inner
@@ -135,7 +128,7 @@ def _require_attainable(metric: str, sides: dict[str, float]) -> None:
     low, high = sides.get("min", -math.inf), sides.get("max", math.inf)
     if low > high:
         raise InputError(f"the min, {low:g}, is above the max, {high:g}. Swap them.")
-    if high < 0 and metric not in _SIGNED:
+    if high < 0 and not METRICS[metric].signed:
         raise InputError(f"the max is {high:g}, but this metric is never negative. Raise the max.")
-    if metric in SHARES and (largest := max(sides.values(), default=0)) > 1:
+    if METRICS[metric].share and (largest := max(sides.values(), default=0)) > 1:
         raise InputError(f"{largest:g} is above 1. This metric is a share, so write 5% as 0.05.")

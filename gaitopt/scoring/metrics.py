@@ -1,49 +1,90 @@
-"""Measures episodes: motion, energy, posture and servo load over whole cycles."""
+"""The metrics of an episode: a record of each, and `measure`, which computes them.
+
+To add one, append its record to METRICS, with a `since` above any that has been released, and give
+its formula in `measure`. Rows, shards, constraints and plots follow from the record.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gaitopt.scoring.cycles import Cycles
+from gaitopt.scoring.terms import ANY_MOTION, FORWARD, LEFT_TURN, ROLL, SIDEWAYS, STRAIGHT, Term
 
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
 
-POSTURE_AND_LOAD = (
-    "tilt_max_deg",
-    "height_min_m",
-    "body_contact",
-    "airborne",
-    "speed_demand",
-    "saturation",
-    "load",
-    "self_contact",
-)
-"""The metrics that format 2 added."""
-MOTION_METRICS = (
-    "speed_m_s",
-    "step_m",
-    "forward_m_s",
-    "sideways_m_s",
-    "advance_m_s",
-    "turn_deg_cycle",
-    "roll_deg_cycle",
-)
-METRICS = (
-    *MOTION_METRICS,
-    "energy_j_cycle",
-    "power_w",
-    "cost_of_transport",
-    "peak_torque_n_m",
-    "steadiness",
-    "period_s",
-    "duration_s",
-    *POSTURE_AND_LOAD,
-)
-SHARES = ("body_contact", "airborne", "saturation", "self_contact")
-"""The metrics that are shares of the time."""
+
+@dataclass(frozen=True)
+class Metric(Term):
+    """One measured quantity. One with an `aim` is a metric of motion, and is 0 at rest.
+
+    Attributes:
+        decades: The powers of ten between which its size usually lies. None is from 0 to 1.
+            Stored runs hold what a user's objective gave for such values, so they never change.
+        min_scale: The least excess over a limit that counts as a violation of 1, so that a limit
+            near zero does not swamp the rest.
+        share: Whether it is a share of the time.
+        exact: Whether it depends on the gait table alone, so that every stage measures it alike.
+        needs: The rating of a servo without which it is NaN.
+        remedy: What to change if no gait meets a limit on it.
+        since: The first metric set that has it: 1 for release 0.1.0, and 2 for 0.2.0.
+    """
+
+    decades: tuple[float, float] | None = None
+    min_scale: float = 1e-3
+    share: bool = False
+    exact: bool = False
+    needs: str | None = None
+    remedy: str = "Widen the ranges in [gait]"
+    since: int = 1
+
+
+_speed = partial(Metric, "m/s", decades=(-3, 0.3))
+_rotation = partial(Metric, signed=True, decades=(-1, 2.5), min_scale=10.0)
+_cost = partial(Metric, better=-1)
+_share = partial(Metric, share=True, min_scale=0.1, since=2)
+_STAND_UP = 'Narrow the amplitudes, or use gait.controller = "legs"'
+
+METRICS = {
+    "speed_m_s": _speed(STRAIGHT, travel=True),
+    "step_m": Metric("m", STRAIGHT, decades=(-2, 0)),
+    "forward_m_s": _speed(FORWARD, signed=True, travel=True),
+    "sideways_m_s": _speed(SIDEWAYS, signed=True, travel=True),
+    "advance_m_s": _speed(FORWARD, signed=True, travel=True),
+    "turn_deg_cycle": _rotation("deg/cycle", LEFT_TURN),
+    "roll_deg_cycle": _rotation("deg/cycle", ROLL),
+    "energy_j_cycle": _cost("J/cycle", decades=(-2, 2)),
+    "power_w": _cost("W", decades=(-2, 2)),
+    "cost_of_transport": _cost(decades=(-0.5, 2)),
+    "peak_torque_n_m": _cost("N m", decades=(-2, 1.5)),
+    "steadiness": Metric(better=1),
+    "period_s": Metric("s", decades=(-0.3, 1), exact=True),
+    "duration_s": Metric("s", decades=(-0.3, 1)),
+    "tilt_max_deg": _cost("deg", decades=(0, 2.2), min_scale=10.0, remedy=_STAND_UP, since=2),
+    "height_min_m": Metric("m", signed=True, decades=(-2, 0), remedy=_STAND_UP, since=2),
+    "body_contact": _share(better=-1, remedy=_STAND_UP),
+    "airborne": _share(),
+    "speed_demand": _cost(
+        decades=(-1, 0.5),
+        exact=True,
+        needs="no-load speed",
+        remedy="Lengthen gait.period or narrow the amplitudes",
+        since=2,
+    ),
+    "saturation": _share(better=-1, remedy="Lengthen gait.period, or use a stronger servo"),
+    "load": _cost(needs="stall torque", remedy="Use a stronger servo or less mass", since=2),
+    "self_contact": _share(better=-1, remedy="Narrow the amplitudes and offsets"),
+    "turn_deg_s": _rotation("deg/s", LEFT_TURN, since=3),
+    "path_m_s": _speed(ANY_MOTION, since=3),
+}
+METRIC_SET = max(metric.since for metric in METRICS.values())
+"""The metric set of a new run."""
+
 GRAVITY_M_S2 = 9.81
 # Below this a robot is only trembling in its soft contacts.
 MIN_LENGTHS_PER_S = 2e-5
@@ -59,6 +100,7 @@ def measure(cycles: Cycles, robot: Robot) -> dict[str, np.ndarray]:
 
         steadiness = max(0, 1 - mean(|m[i] - mean(m)|) / |mean(m)|)
 
+    The path joins the ends of the cycles, so the sway within a cycle adds nothing to `path_m_s`.
     A robot that moves by less than MIN_LENGTHS_PER_S gets zero for every metric of motion. An
     episode that fell or diverged gets NaN. No bit of a result depends on the rest of the batch.
     """
@@ -80,14 +122,17 @@ def measure(cycles: Cycles, robot: Robot) -> dict[str, np.ndarray]:
 
     velocity = (x[:, -1] - x[:, 0]) / duration, (y[:, -1] - y[:, 0]) / duration
     forward, sideways = _seen_from(cycles.mean_heading_rad, *velocity)
+    turn_deg = np.degrees(heading[:, -1] - heading[:, 0])
     if_moving = {
         "speed_m_s": np.hypot(*velocity),
         "step_m": np.hypot(ahead, left),
         "forward_m_s": forward,
         "sideways_m_s": sideways,
         "advance_m_s": _seen_from(cycles.start_heading_rad, *velocity)[0],
-        "turn_deg_cycle": np.degrees(heading[:, -1] - heading[:, 0]) / count,
+        "turn_deg_cycle": turn_deg / count,
         "roll_deg_cycle": np.degrees(cycles.roll_rad) / count,
+        "turn_deg_s": turn_deg / duration,
+        "path_m_s": mean(np.hypot(*moves[:2])) * count / duration,
         "steadiness": np.maximum(0.0, 1 - scatter / motion),
     }
     metrics = vars(cycles) | {name: np.where(moving, v, 0.0) for name, v in if_moving.items()}

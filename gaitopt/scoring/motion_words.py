@@ -1,6 +1,7 @@
 """Says in words what a gait does, from the metrics of one episode."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ STANDS_STILL = "stays where it is"
 STILL_BELOW_LENGTHS = 0.001
 """A robot that moves less in a cycle, in lengths of its body, stays where it is."""
 TUMBLES_ABOVE_DEG = 45.0
-CURVES_ABOVE_DEG = 30.0
-"""The least turn, over all of the measured cycles, that is worth a mention."""
+CURVES_ABOVE_DEG_S = 1.0
+"""The least turn that is worth a mention. It takes a robot 60° off course in a minute."""
 UPRIGHT_BELOW_DEG, OVERTURNED_ABOVE_DEG = 45.0, 135.0
 # Shares of the time.
 NOTABLE_SHARE, CRAWLS_ABOVE = 0.05, 0.5
@@ -43,6 +44,44 @@ _WALKS = {
     "alternate": "on two alternating sets of legs",
     "irregular": "in no named footfall pattern",
 }
+
+
+class Curve(NamedTuple):
+    """The circle that a steady gait follows. A left turn is positive."""
+
+    turn_deg_s: float
+    radius_m: float
+
+    @classmethod
+    def of(cls, metrics: Metrics) -> "Curve":
+        """From metrics that every release stores. A cycle's step is a chord of the circle:
+
+        radius = step / (2 sin(turn / 2))
+        """
+        turn_deg, period_s = metrics["turn_deg_cycle"], metrics["period_s"]
+        chord = abs(2 * math.sin(math.radians(turn_deg) / 2))
+        radius_m = metrics["step_m"] / chord if chord else math.inf
+        return cls(turn_deg / period_s if period_s else math.nan, radius_m)
+
+    @property
+    def is_notable(self) -> bool:
+        return abs(self.turn_deg_s) > CURVES_ABOVE_DEG_S and math.isfinite(self.radius_m)
+
+    @property
+    def rate(self) -> str:
+        """Such as "right by 2.1° a second"."""
+        size = abs(self.turn_deg_s)
+        return f"{'left' if self.turn_deg_s > 0 else 'right'} by {_rounded(size)}° a second"
+
+    @property
+    def radius(self) -> str:
+        """Such as "7.6 m" or "35 cm"."""
+        size = self.radius_m
+        return f"{_rounded(size)} m" if size >= 1 else f"{_rounded(100 * size)} cm"
+
+
+def _rounded(size: float) -> str:
+    return f"{size:.0f}" if size >= 9.95 else f"{size:.1f}"
 
 
 def describe_motion(
@@ -74,11 +113,11 @@ def describe_motion(
     else:
         sideways = sector % 4 != 0 and not on_the_spot
         clauses = [f"{_legless_verb(table, skeleton, sideways)} {direction}"]
-    turn_deg = metrics["turn_deg_cycle"]
-    if on_the_spot or abs(_total_turn_deg(metrics)) > CURVES_ABOVE_DEG:
-        side = "left" if turn_deg > 0 else "right"
-        amount = f"{abs(turn_deg):.0f}" if abs(turn_deg) >= 10 else f"{abs(turn_deg):.1f}"
-        clauses.append(f"{'turning' if on_the_spot else 'curving'} {side} by {amount}° a cycle")
+    curve = Curve.of(metrics)
+    if on_the_spot:
+        clauses.append(f"turning {curve.rate}")
+    elif curve.is_notable:
+        clauses.append(f"curving {curve.rate} on a radius of {curve.radius}")
     clauses += carriage
     if metrics["airborne"] > FLIGHT_ABOVE and not swims:
         clauses.append(f"in the air {metrics['airborne']:.0%} of the time")
@@ -87,15 +126,11 @@ def describe_motion(
     return ", ".join(clauses)
 
 
-def _total_turn_deg(metrics: Metrics) -> float:
-    return metrics["turn_deg_cycle"] * metrics["duration_s"] / metrics["period_s"]
-
-
 def _sector(metrics: Metrics) -> int:
     """The index in _DIRECTIONS of the way that the robot travels, as the robot sees it."""
     bearing = math.atan2(metrics["sideways_m_s"], metrics["forward_m_s"])
     # In every second lap of a circle, the chord points against the mean heading.
-    laps = int(abs(_total_turn_deg(metrics)) // 360)
+    laps = int(abs(Curve.of(metrics).turn_deg_s) * metrics["duration_s"] // 360)
     return round((bearing + laps * math.pi) / (math.pi / 4)) % len(_DIRECTIONS)
 
 

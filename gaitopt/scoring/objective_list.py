@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gaitopt.scoring.metrics import METRICS
-from gaitopt.scoring.objectives import OBJECTIVES
+from gaitopt.scoring.objectives import TERMS
 
 MAX_OBJECTIVES = 5
 EXAMPLE = '["forward", "-power_w"]'
@@ -39,8 +38,7 @@ def _spelled(entry: str) -> str:
     text = entry.strip().replace("\N{MINUS SIGN}", "-")
     sign = "-" if text.startswith("-") else ""
     name = (text[1:] if text.startswith(("-", "+")) else text).strip()
-    is_bundled = name.lower() in (*METRICS, *OBJECTIVES)
-    return sign + (name.lower() if is_bundled else name)
+    return sign + (name.lower() if name.lower() in TERMS else name)
 
 
 def as_objective(entry: Entry) -> Entry:

@@ -1,41 +1,47 @@
-"""Objectives: functions from an episode's metrics to a score, where higher is better."""
+"""The bundled objectives, and the Scorer, which turns metrics into a score. Higher is better.
+
+To add an objective, append its record to OBJECTIVES. Units, the ranges of legs and tuning follow.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, warn
 from gaitopt.plugins import is_import_path, lookup
+from gaitopt.scoring import terms
 from gaitopt.scoring.conditions import VERIFIED_OVER_S
 from gaitopt.scoring.kinds import Columns, turn_and_step_m
-from gaitopt.scoring.metrics import GRAVITY_M_S2, METRICS
+from gaitopt.scoring.metrics import GRAVITY_M_S2, METRIC_SET, METRICS
+from gaitopt.scoring.terms import Signs, Term
 from gaitopt.scoring.user_objectives import checked
 
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
 
-Objective = Callable[[Mapping[str, Any]], Any]
-"""From columns of metrics, with the robot's size, to a column of scores."""
+Formula = Callable[[Mapping[str, Any]], Any]
+"""From columns of metrics, and the robot's `mass_kg`, `length_m` and `joints`, to scores."""
+Weighted = str | Mapping[str, float]
+"""An experiment's `objective`: one name, or a weight for each of several."""
 
 # A hobby servo at rest draws about 5 mA at 5 V. Without it, barely moving would be efficient.
 IDLE_POWER_W = 0.025
 UNSTEADINESS_PENALTY = 2.0
 # Less work than this, for each kilogram, is no gait: the robot is lying still or sliding.
 MIN_POWER_W_KG = 1e-5
-TRAVEL_METRICS = ("speed_m_s", "forward_m_s", "sideways_m_s", "advance_m_s")
-# These are proportional to the straight distance that the robot covers.
-TRAVEL_TERMS = (
-    *TRAVEL_METRICS,
-    "speed",
-    "forward",
-    "backward",
-    "sideways",
-    "advance",
-    "efficiency",
-)
+
+
+@dataclass(frozen=True)
+class Objective(Term):
+    """A bundled objective."""
+
+    formula: Formula = field(kw_only=True)
 
 
 def _turn_left(metrics: Columns) -> Any:
@@ -59,20 +65,64 @@ def _efficiency(metrics: Columns) -> Any:
     return metrics["mass_kg"] * GRAVITY_M_S2 * metrics["speed_m_s"] / power
 
 
-OBJECTIVES: dict[str, Objective] = {
-    "speed": lambda m: m["speed_m_s"],
-    "forward": lambda m: m["forward_m_s"] - abs(m["sideways_m_s"]) / 2,
-    "backward": lambda m: -m["forward_m_s"] - abs(m["sideways_m_s"]) / 2,
-    "sideways": lambda m: abs(m["sideways_m_s"]) - abs(m["forward_m_s"]) / 2,
-    "advance": lambda m: m["advance_m_s"],
-    "turn-left": _turn_left,
-    "turn-right": lambda m: -_turn_left(m),
-    "roll": lambda m: abs(m["roll_deg_cycle"]) / m["period_s"],
-    "efficiency": _efficiency,
-    "motion": _motion,
+_speed = partial(Objective, "m/s", travel=True)
+_rotation = partial(Objective, "deg/s")
+
+OBJECTIVES = {
+    "speed": _speed(terms.STRAIGHT, formula=itemgetter("speed_m_s")),
+    "forward": _speed(
+        terms.FORWARD, signed=True, formula=lambda m: m["forward_m_s"] - abs(m["sideways_m_s"]) / 2
+    ),
+    "backward": _speed(
+        terms.BACKWARD,
+        signed=True,
+        formula=lambda m: -m["forward_m_s"] - abs(m["sideways_m_s"]) / 2,
+    ),
+    "sideways": _speed(
+        terms.SIDEWAYS, formula=lambda m: abs(m["sideways_m_s"]) - abs(m["forward_m_s"]) / 2
+    ),
+    "advance": _speed(terms.FORWARD, signed=True, formula=itemgetter("advance_m_s")),
+    "turn-left": _rotation(terms.LEFT_TURN, signed=True, formula=_turn_left),
+    "turn-right": _rotation(terms.RIGHT_TURN, signed=True, formula=lambda m: -_turn_left(m)),
+    "roll": _rotation(terms.ROLL, formula=lambda m: abs(m["roll_deg_cycle"]) / m["period_s"]),
+    "efficiency": Objective("", terms.STRAIGHT, travel=True, better=1, formula=_efficiency),
+    "motion": Objective("m/s", terms.ANY_MOTION, formula=_motion),
 }
-UNITS = dict.fromkeys(("speed", "forward", "backward", "sideways", "advance", "motion"), "m/s")
-UNITS |= dict.fromkeys(("turn-left", "turn-right", "roll"), "deg/s")
+TERMS: dict[str, Term] = {**METRICS, **OBJECTIVES}
+
+
+def term_of(name: str) -> Term:
+    """The record of a name in an objective. The user's own code may want any motion."""
+    return TERMS.get(name.strip().lower(), Term(aim=terms.ANY_MOTION))
+
+
+def unit_of(objective: Weighted) -> str:
+    """The unit of an objective's scores, as stored. A mix or a user's objective has none."""
+    return term_of(objective).unit if isinstance(objective, str) else ""
+
+
+def wanted_signs(objective: Weighted) -> list[Signs]:
+    """How legs must step for each of the terms that reward motion."""
+    weights = {objective: 1.0} if isinstance(objective, str) else objective
+    # The page asks before a weight has been checked.
+    numbers = {
+        name: each if isinstance(each, int | float) else 1.0 for name, each in weights.items()
+    }
+    return [signs for name, weight in numbers.items() if (signs := term_of(name).signs(weight))]
+
+
+def warn_of_reversed_terms(weights: Mapping[str, float]) -> None:
+    """Warn of a cost that is maximised or a merit that is minimised, which is usually a slip."""
+    for name, weight in weights.items():
+        if weight * term_of(name).better >= 0:
+            continue
+        if weight > 0:
+            warn(
+                f"{name} is a cost, and this run seeks the most of it. To seek the least, write "
+                f'"-{name}" in `objectives`, or give it a negative weight in `objective`.'
+            )
+        else:
+            warn(f"this run seeks the least {name}. To seek the most, remove its minus sign.")
 
 
 def is_still(metrics: Any, mass_kg: float) -> Any:
@@ -84,18 +134,28 @@ def is_still(metrics: Any, mass_kg: float) -> Any:
 class Scorer:
     """Scores episodes by one named objective, or by a weighted sum of objectives and metrics.
 
-    `still_score` is what the objective gives a robot at rest. Shares of a score count from there.
+    Args:
+        setting: The experiment's `objective`.
+        robot: Supplies the mass, the length and the number of joints.
+        still_score: What the objective gives a robot at rest. Shares of a score count from there.
+        metric_set: Which metrics a user's own objective is given. See `Metric.since`.
     """
 
     def __init__(
-        self, setting: str | Mapping[str, float], robot: Robot, still_score: float = 0.0
+        self,
+        setting: Weighted,
+        robot: Robot,
+        still_score: float = 0.0,
+        metric_set: int = METRIC_SET,
     ) -> None:
-        self.still_score = still_score
+        self.still_score, self.metric_set = still_score, metric_set
         weights = {setting: 1.0} if isinstance(setting, str) else setting
         if not weights:
             raise InputError("the mix is empty. Give a weight, as in {speed = 1}.")
-        self._terms = [(name, weight, _term(name)) for name, weight in weights.items()]
-        self.is_travel = all(name in TRAVEL_TERMS for name in weights)
+        self._terms = [
+            (name, weight, _formula(name, metric_set)) for name, weight in weights.items()
+        ]
+        self.is_travel = all(name in TERMS and TERMS[name].travel for name in weights)
         """Whether the score is proportional to the straight distance covered."""
         self._robot_facts = {
             "mass_kg": robot.mass_kg,
@@ -113,9 +173,9 @@ class Scorer:
         inputs |= self._robot_facts
         still = is_still(inputs, inputs["mass_kg"])
         total: Any = 0.0
-        for name, weight, objective in self._terms:
+        for name, weight, formula in self._terms:
             # A user's objective has its own scale, on which zero might be the best score.
-            value = objective(inputs)
+            value = formula(inputs)
             total = total + weight * (value if is_import_path(name) else np.where(still, 0, value))
         return total if np.ndim(total) else float(total)
 
@@ -131,8 +191,9 @@ class Scorer:
         An episode for which `where` is False gets its plain score.
         """
         kept = np.where(where, _chord_ratio(metrics, VERIFIED_OVER_S, 0.0), 1.0)
-        scaled = {name: metrics[name] * kept for name in TRAVEL_METRICS}
-        score = self.score({name: metrics[name] for name in METRICS} | scaled)
+        score = self.score(
+            {name: metrics[name] * (kept if each.travel else 1) for name, each in METRICS.items()}
+        )
         penalty = np.minimum(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
         return score - abs(score - self.still_score) * np.where(where, penalty, 0.0)
 
@@ -163,11 +224,9 @@ def _arc_to_chord(half_turn: Any) -> Any:
     return 1 + square / 6 + 7 * square * square / 360
 
 
-def _term(name: str) -> Objective:
+def _formula(name: str, metric_set: int) -> Formula:
     """The function for one name: a metric, a bundled objective or the user's own."""
     if name in METRICS:
-        return lambda metrics: metrics[name]
-    objective = lookup("objective", name, OBJECTIVES)
-    if not callable(objective):
-        raise InputError(f"{name!r} is not a function. Name one that takes the metrics.")
-    return checked(name, objective) if is_import_path(name) else objective
+        return itemgetter(name)
+    found = lookup("objective", name, OBJECTIVES)
+    return found.formula if isinstance(found, Objective) else checked(name, found, metric_set)

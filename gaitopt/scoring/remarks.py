@@ -7,13 +7,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from gaitopt.scoring.motion_words import TUMBLES_ABOVE_DEG
+from gaitopt.scoring.motion_words import TUMBLES_ABOVE_DEG, Curve
+from gaitopt.scoring.objectives import term_of
 
 MAX_SPEED_DEMAND = 1.005
 MAX_SATURATION = 0.5
 MAX_LOAD = 0.5
 FORBID_ROLLING = "roll_deg_cycle = [-45, 45]"
-_DIRECTED = {"forward", "backward", "sideways", "advance", "forward_m_s", "advance_m_s"}
+FORBID_CURVING = "turn_deg_s = [-0.5, 0.5]"
 
 Verified = Mapping[str, Any]
 
@@ -28,7 +29,8 @@ def remarks(verification: Verified, with_speed: bool = True) -> list[str]:
     rolls = abs(_number(verification, "roll_deg_cycle")) > TUMBLES_ABOVE_DEG
     if lines and rolls and "roll" not in _weights(verification):
         lines.append(f"Rolling winds up a cable. To forbid it, set constraints.{FORBID_ROLLING}.")
-    warnings = [_standing_still(verification), *_servo_faults(verification, with_speed)]
+    warnings = [_standing_still(verification) or _circling(verification)]
+    warnings += _servo_faults(verification, with_speed)
     return lines + [f"Warning: {warning}" for warning in warnings if warning]
 
 
@@ -53,10 +55,26 @@ def _standing_still(verification: Verified) -> str | None:
     weights, causes = _weights(verification), []
     if costs := [name for name in weights if _number(weights, name) < 0]:
         causes.append(f"give {' and '.join(costs)} less weight in the objective")
-    if _DIRECTED & weights.keys():
+    aims = [term_of(name).aim for name in weights]
+    if any(aim and aim.direction not in (None, "any") for aim in aims):
         causes.append("check that the robot faces +x (`front` in its file turns it)")
     causes.append("widen the ranges in [gait], relax any constraint, or search for longer")
     return f"no gait beat standing still. To find one, {'; or '.join(causes)}."
+
+
+def _circling(verification: Verified) -> str | None:
+    """Say that a gait which was meant to cover a straight distance goes round in a circle."""
+    weights = _weights(verification)
+    aimed = [term_of(name) for name in weights if term_of(name).signs(_number(weights, name))]
+    names = ("turn_deg_cycle", "period_s", "step_m")
+    curve = Curve.of({name: _number(verification, name) for name in names})
+    if not (curve.is_notable and aimed and all(term.travel for term in aimed)):
+        return None
+    return (
+        f"the robot does not go straight. It turns {curve.rate}, and so goes round a circle of "
+        f"radius {curve.radius} in {360 / abs(curve.turn_deg_s):.0f} s. To forbid that, set "
+        f"constraints.{FORBID_CURVING}."
+    )
 
 
 def _servo_faults(verification: Verified, with_speed: bool) -> list[str]:

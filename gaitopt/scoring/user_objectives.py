@@ -8,9 +8,25 @@ import numpy as np
 
 from gaitopt.errors import GaitoptError, InputError, unknown_name
 from gaitopt.plugins import describe_error
+from gaitopt.scoring.metrics import METRICS
 
 
-def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, Any]], Any]:
+def given_to_user(columns: Mapping[str, Any], metric_set: int) -> dict[str, Any]:
+    """Those of the metrics and the robot's sizes that a user's objective sees.
+
+    An objective may read all of them, so a stored run gives it what the run's release did. From
+    set 3, a servo that states no limit has none, so its `speed_demand` and `load` are 0, not NaN.
+    """
+    given = dict(columns)
+    for name, metric in METRICS.items():
+        if metric.since > metric_set:
+            del given[name]
+        elif metric.needs and metric_set >= 3:
+            given[name] = np.where(np.isnan(given[name]), 0.0, given[name])
+    return given
+
+
+def checked(name: str, objective: Any, metric_set: int) -> Callable[[Mapping[str, Any]], Any]:
     """Return the objective as a function of columns, which raises GaitoptError if it fails.
 
     The objective itself is called once an episode, with a dict of plain floats.
@@ -18,6 +34,8 @@ def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, 
     Raises:
         InputError: The objective cannot be called with one argument.
     """
+    if not callable(objective):
+        raise InputError(f"{name!r} is not a function. Name one that takes the metrics.")
     try:
         inspect.signature(objective).bind({})
     except TypeError as error:
@@ -44,6 +62,7 @@ def checked(name: str, objective: Callable[..., Any]) -> Callable[[Mapping[str, 
             ) from None
 
     def score_each(columns: Mapping[str, Any]) -> np.ndarray:
+        columns = given_to_user(columns, metric_set)
         table = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
         episodes = table.reshape(-1, len(columns)).tolist()
         scores = [score(dict(zip(columns, values, strict=True))) for values in episodes]

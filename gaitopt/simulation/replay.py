@@ -37,6 +37,8 @@ class Replay:
             - `step_m`: mean displacement in one cycle, in the robot's own frame.
             - `turn_deg_cycle`, `roll_deg_cycle`: rotation in one cycle about the vertical (left is
               positive) and about the body's length.
+            - `turn_deg_s`, `path_m_s`: the rate of that turn, and the speed along the path from
+              the end of one cycle to the next.
             - `energy_j_cycle`, `power_w`: the servos' absolute mechanical work.
             - `cost_of_transport`: power / (m g speed). NaN for a robot that stays still.
             - `peak_torque_n_m`: the largest torque of any servo.

@@ -7,7 +7,7 @@ from gaitopt.errors import GaitoptError
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
 from gaitopt.scoring.conditions import VERIFIED_OVER_S, Fidelity, Variation
-from gaitopt.scoring.metrics import MOTION_METRICS
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.objectives import Scorer
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
@@ -22,8 +22,12 @@ def score_at_rest(scorer: Scorer, world: World, period_s: float) -> float | None
     (trace,) = play(world, [rest], _AT_REST, Variation())
     if trace is not None:
         metrics = trace.metrics(_AT_REST.cycle_ends_s(rest.table.period_s), world.robot)
-        metrics |= dict.fromkeys(MOTION_METRICS, 0.0) | {"cost_of_transport": math.nan}
-        metrics |= {"period_s": period_s, "duration_s": VERIFIED_OVER_S}
+        metrics |= {name: 0.0 for name, metric in METRICS.items() if metric.aim}
+        metrics |= {
+            "cost_of_transport": math.nan,
+            "period_s": period_s,
+            "duration_s": VERIFIED_OVER_S,
+        }
         with suppress(GaitoptError):
             if math.isfinite(score := scorer.score(metrics)):
                 return score

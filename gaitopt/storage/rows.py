@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from gaitopt.scoring.metrics import METRICS, POSTURE_AND_LOAD
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.objective_list import MAX_OBJECTIVES
 
 # Values of the `status` field. Only an `ok` episode has a score.
@@ -22,7 +22,8 @@ INPUT_FIELDS = ("index", "candidate", "fidelity", "ground", "variation", "genes"
 """The fields that say which episode to run. The others are its result."""
 OBJECTIVE_FIELDS = tuple(f"objective_{number + 1}" for number in range(MAX_OBJECTIVES))
 """The value of each of the experiment's `objectives`. A shard has only those that are in use."""
-FORMAT_2_FIELDS = (*POSTURE_AND_LOAD, "violation", "footfalls", *OBJECTIVE_FIELDS)
+_LATER_METRICS = [name for name, metric in METRICS.items() if metric.since > 1]
+FORMAT_2_FIELDS = (*_LATER_METRICS, "violation", "footfalls", *OBJECTIVE_FIELDS)
 """The fields that a shard of format 1 lacks. A searched parameter may have one of their names."""
 MAX_NAME_CHARS = 15
 # NumPy cuts a longer text without a word. The spare character shows when it has.

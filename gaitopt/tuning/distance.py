@@ -16,6 +16,7 @@ from gaitopt.gaits.table import RAMP_S
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.constraints import violation
 from gaitopt.scoring.falls import forbidden_fall
+from gaitopt.scoring.objectives import term_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.playback import play
@@ -23,14 +24,7 @@ from gaitopt.simulation.world import World
 
 Direction = Literal["any", "forward", "backward"]
 
-DIRECTIONS: dict[str, Direction] = {
-    **dict.fromkeys(("speed", "speed_m_s", "sideways"), "any"),
-    **dict.fromkeys(("forward", "forward_m_s", "advance", "advance_m_s"), "forward"),
-    "backward": "backward",
-}
-"""The objectives that a distance measures."""
 GAITS_PER_BATCH = 16
-_ON_THE_SPOT = ("turn-left", "turn-right", "roll")
 # A trial is too short to judge these. The verify stage does, before a gait is played.
 _OVER_A_WHOLE_EPISODE = ("steadiness", "duration_s")
 
@@ -42,12 +36,14 @@ def direction_of(objective: str | Mapping[str, float]) -> Direction:
         InputError: The objective rewards only turning or rolling.
     """
     weights = {objective: 1.0} if isinstance(objective, str) else objective
-    rewarded = {name.strip().lower(): weight for name, weight in weights.items() if weight > 0}
-    if travel := [name for name in rewarded if name in DIRECTIONS]:
-        return DIRECTIONS[max(travel, key=rewarded.__getitem__)]
-    if rewarded and all(name in _ON_THE_SPOT for name in rewarded):
+    rewarded = [name for name in sorted(weights, key=lambda n: -weights[n]) if weights[name] > 0]
+    terms = [term_of(name) for name in rewarded]
+    for term in terms:
+        if term.is_distance and term.aim:
+            return term.aim.direction if term.aim.direction in ("forward", "backward") else "any"
+    if terms and all(term.aim and term.aim.direction is None for term in terms):
         raise InputError(
-            f"the objective is {next(iter(rewarded))!r}, which no distance measures. "
+            f"the objective is {rewarded[0]!r}, which no distance measures. "
             "Tune a run whose robot travels, such as one for speed or forward."
         )
     return "any"

@@ -33,6 +33,7 @@ from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.runs.creation import plain_name
 from gaitopt.scoring.objective_list import all_weights, read_objectives
+from gaitopt.scoring.objectives import wanted_signs
 from gaitopt.ui.sliders import GaitSliders
 from gaitopt.ui.tables import Table, get_key, set_key, toml_text
 
@@ -128,7 +129,9 @@ def fit_sliders(draft: Draft, robot: Robot) -> GaitSliders:
     """Return the sliders of the draft's gait on a robot, keeping what still applies."""
     objective, skeleton = objective_of(draft.experiment), robot.skeleton
     if draft.gait is not None:
-        sliders = GaitSliders(with_leg_ranges(draft.gait, skeleton, objective), skeleton)
+        sliders = GaitSliders(
+            with_leg_ranges(draft.gait, skeleton, wanted_signs(objective)), skeleton
+        )
         if draft.values:
             sliders.take(draft.values)
         return sliders

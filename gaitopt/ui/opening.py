@@ -32,7 +32,7 @@ def open_candidate(run: Path, gait: Gait, workspace: Workspace) -> Draft:
     """Return the draft of a run's experiment, with the sliders at one of its gaits."""
     experiment = RunFolder(run).experiment
     table = experiment.model_dump(mode="json", exclude_defaults=True)
-    for key in ("start", "still_score", "still_scores"):
+    for key in ("start", "still_score", "still_scores", "metric_set"):
         table.get("search", {}).pop(key, None)
     table["ground"] = [each.model_dump(exclude_defaults=True) for each in experiment.ground]
     draft = _of_experiment(table, run / "experiment.toml", workspace)

@@ -24,28 +24,15 @@ from gaitopt.evaluation.task import Task
 from gaitopt.gaits.controllers import Reflex, Senses
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.plugins import is_import_path, lookup
-from gaitopt.scoring.metrics import METRICS
+from gaitopt.scoring.metrics import METRICS, Metric
+from gaitopt.scoring.user_objectives import given_to_user
 from gaitopt.storage.scoring_code import scoring_code
 
 OBJECTIVE_PROBES = 32
 CONTROLLER_PROBES = 8
 CONTROLLER_FRAMES = 24
 TIMEOUT_S = 3.0
-# The powers of ten between which a made-up metric lies. Any other is a share, from 0 to 1.
-_DECADES = {
-    "_m_s": (-3, 0.3),
-    "_n_m": (-2, 1.5),
-    "_m": (-2, 0),
-    "_deg_cycle": (-1, 2.5),
-    "_deg": (0, 2.2),
-    "_j_cycle": (-2, 2),
-    "_w": (-2, 2),
-    "_kg": (-1, 1),
-    "_s": (-0.3, 1),
-    "cost_of_transport": (-0.5, 2),
-    "speed_demand": (-1, 0.5),
-}
-_SIGNED = ("forward_m_s", "sideways_m_s", "advance_m_s", "turn_deg_cycle", "roll_deg_cycle")
+_SIZES = {"mass_kg": Metric(decades=(-1, 1)), "length_m": Metric(decades=(-2, 0))}
 
 _RANDOM = math.inf
 
@@ -61,7 +48,7 @@ def probe_code(task: Task) -> dict[str, list[float | None]]:
     code, probes = scoring_code(task.experiment), {}
     if code.objectives:
         probes["objective"] = [
-            partial(_probe_objective, name, number)
+            partial(_probe_objective, name, number, task.scorer.metric_set)
             for number in range(OBJECTIVE_PROBES)
             for name in sorted(code.objectives)
         ]
@@ -82,19 +69,18 @@ def probe_code(task: Task) -> dict[str, list[float | None]]:
     }
 
 
-def _probe_objective(name: str, number: int) -> float:
-    names = (*METRICS, "mass_kg", "length_m")
-    metrics = {metric: _made_up(metric, number) for metric in names} | {"joints": 8.0}
+def _probe_objective(name: str, number: int, metric_set: int) -> float:
+    made_up = {key: _made_up(key, metric, number) for key, metric in (METRICS | _SIZES).items()}
+    metrics = {key: float(value) for key, value in given_to_user(made_up, metric_set).items()}
     objective: Any = lookup("objective", name, {})
-    return float(objective(metrics))
+    return float(objective(metrics | {"joints": 8.0}))
 
 
-def _made_up(metric: str, number: int) -> float:
+def _made_up(name: str, metric: Metric, number: int) -> float:
     """A plausible value. It is seeded by the metric's name, so a new metric moves no other."""
-    chance = random.Random(f"{metric} {number}")
-    decades = next((span for end, span in _DECADES.items() if metric.endswith(end)), None)
-    value = chance.random() if decades is None else 10 ** chance.uniform(*decades)
-    sign = -1 if metric in _SIGNED and chance.random() < 0.5 else 1
+    chance = random.Random(f"{name} {number}")
+    value = chance.random() if metric.decades is None else 10 ** chance.uniform(*metric.decades)
+    sign = -1 if metric.signed and metric.aim and chance.random() < 0.5 else 1
     return sign * round(value, 6)
 
 

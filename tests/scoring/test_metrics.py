@@ -7,6 +7,7 @@ import pytest
 
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.scoring.kinds import kind_of
+from gaitopt.scoring.motion_words import Curve
 from gaitopt.scoring.objectives import OBJECTIVES, Scorer
 from gaitopt.scoring.trace import Trace
 from tests.helpers import CRAWL, ROLL, SIDEWIND, episode, metrics, robot
@@ -66,6 +67,8 @@ def test_a_straight_walk():
             "saturation": 0.25,
             "load": math.sqrt(0.5),
             "self_contact": 0.125,
+            "turn_deg_s": 0,
+            "path_m_s": 0.05,
         }
     )
 
@@ -75,6 +78,8 @@ def test_a_full_circle_is_steady_and_gets_nowhere():
     assert result["speed_m_s"] == pytest.approx(0, abs=1e-9)
     assert (result["turn_deg_cycle"], result["steadiness"]) == pytest.approx((36, 1))
     assert result["step_m"] == pytest.approx(0.2, rel=0.02)
+    assert (result["turn_deg_s"], result["path_m_s"]) == pytest.approx((18, 0.1), rel=0.02)
+    assert Curve.of(result) == pytest.approx((18, 0.1 / math.radians(18)), rel=1e-3)
 
 
 def test_a_short_episode_predicts_what_a_curve_loses():

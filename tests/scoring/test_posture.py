@@ -116,10 +116,13 @@ def test_a_known_gait_is_described_by_its_name(name, settings, words):
         ({"forward_m_s": -0.1}, "trots backwards, upright and on its feet"),
         ({"tilt_max_deg": 179, "body_contact": 0.91}, "overturned by up to 179°, with its body on"),
         ({"body_contact": 0.8}, "crawls forwards, upright, with its body on the ground 80%"),
-        ({"turn_deg_cycle": -90, "step_m": 0.001}, "on the spot, turning right by 90° a cycle"),
+        ({"turn_deg_cycle": -90, "step_m": 0.001}, "on the spot, turning right by 180° a second"),
         ({"airborne": 1}, "swims forwards"),
         # After a lap and a half, the chord points backwards.
-        ({"turn_deg_cycle": 13.5, "forward_m_s": -0.02}, "trots forwards, curving left by 14°"),
+        (
+            {"turn_deg_cycle": 13.5, "forward_m_s": -0.02},
+            "trots forwards, curving left by 27° a second on a radius of 21 cm",
+        ),
     ],
 )
 def test_the_words_follow_the_metrics(changes, words):
@@ -168,6 +171,24 @@ def test_footfalls_are_named_by_their_phases(name, phases, duty, pattern):
 def test_each_fault_gets_one_warning(figures, words):
     (line,) = remarks(figures)
     assert line.startswith("Warning: ") and words in line
+
+
+# 1° a cycle with a step of 13.3 cm, as a dog with its battery to one side walks.
+CIRCLING = {"turn_deg_cycle": -1.0, "period_s": 0.48, "step_m": 0.133}
+
+
+@pytest.mark.parametrize("objective", ["forward", "speed", {"efficiency": 1, "power_w": -1}])
+def test_a_winner_that_should_go_straight_and_circles_gets_a_warning(objective):
+    (line,) = remarks(CIRCLING | {"objective": objective})
+    assert "turns right by 2.1° a second" in line and "radius 7.6 m in 173 s" in line
+    assert remarks(CIRCLING | {"objective": objective, "turn_deg_cycle": 0.4}) == []
+
+
+@pytest.mark.parametrize(
+    "objective", ["turn-right", "motion", "path_m_s", "mine:own", {"speed": 1, "turn_deg_s": -1}]
+)
+def test_a_curve_that_may_be_wanted_gets_no_warning(objective):
+    assert remarks(CIRCLING | {"objective": objective}) == []
 
 
 def test_old_edited_and_sound_figures_get_no_warning():

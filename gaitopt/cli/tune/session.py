@@ -17,11 +17,12 @@ from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, parse_assignments, validate
 from gaitopt.gaits.formats import save_gait
 from gaitopt.hardware.monitor import ServoFault
+from gaitopt.scoring.objectives import term_of
 from gaitopt.signals import on_ending_signals
 from gaitopt.storage.folder import RunFolder, open_folder
 from gaitopt.tuning import folder
 from gaitopt.tuning.change import Change
-from gaitopt.tuning.distance import DIRECTIONS, Direction, direction_of
+from gaitopt.tuning.distance import Direction, direction_of
 from gaitopt.tuning.folder import Trial, TuningRecord
 from gaitopt.tuning.readings import Reading, measure_by_command, run_command
 from gaitopt.tuning.result import report, save_tuning
@@ -235,7 +236,7 @@ def _direction(run: RunFolder) -> Direction:
     objective = run.experiment.objective
     with error_context(run.path):
         direction = direction_of(objective)
-    if not isinstance(objective, str) or objective.strip().lower() not in DIRECTIONS:
+    if not isinstance(objective, str) or not term_of(objective).is_distance:
         warn("the run's objective is more than a distance, and tuning seeks the distance alone.")
     return direction
 

@@ -1,7 +1,7 @@
 """The ranges of the `legs` controller that depend on the servos or on the objective."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from gaitopt.files.settings import lower_keys
 from gaitopt.gaits.controllers.legs import MAX_STRIDE_STROKES, Legs
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.plugins import is_import_path
 
 GRAVITY_M_S2 = 9.81
 # Animals of every size stride at similar shares of their legs' period as pendulums.
@@ -20,37 +19,18 @@ MIN_FRAMES = 10
 MAX_TURN_DEG = 90.0
 
 Range = list[float]
-Objective = str | Mapping[str, Any]
-Signs = tuple[int | None, int | None, int | None]
-"""The signs of the stride, the sideways step and the turn that an objective needs. None is both."""
-
-_STRAIGHT = (1, 0, 0)
-_ANY_WAY = (None, None, None)
-_SIGNS: dict[str, Signs] = {
-    **dict.fromkeys(("speed", "forward", "advance", "efficiency"), _STRAIGHT),
-    **dict.fromkeys(("speed_m_s", "forward_m_s", "advance_m_s", "step_m"), _STRAIGHT),
-    "backward": (-1, 0, 0),
-    "sideways": (None, None, 0),
-    "sideways_m_s": (None, None, 0),
-    "turn-left": (None, 0, 1),
-    "turn-right": (None, 0, -1),
-    "turn_deg_cycle": (None, 0, 1),
-    "motion": _ANY_WAY,
-}
-_SIGNS_IF_NEGATIVE: dict[str, Signs] = {
-    **dict.fromkeys(("forward", "advance", "forward_m_s", "advance_m_s"), (-1, 0, 0)),
-    "sideways_m_s": (None, None, 0),
-    "turn_deg_cycle": (None, 0, -1),
-}
+Wanted = Sequence[tuple[int | None, int | None, int | None]]
+"""For each term of an objective, the signs of the stride, the sideways step and the turn that it
+rewards. None is both."""
 
 
-def with_leg_ranges(gait: Any, skeleton: Skeleton, objective: Objective) -> Any:
+def with_leg_ranges(gait: Any, skeleton: Skeleton, wanted: Wanted) -> Any:
     """Return a `[gait]` table, or a list of them, with the ranges that `legs` lacks written out."""
     tables = gait if isinstance(gait, list) else [gait]
     if not skeleton.legs or not any(map(_is_legs, tables)):
         return gait
     legs = Legs(skeleton)
-    ranges: dict[str, Any] = travel_ranges(legs, objective)
+    ranges: dict[str, Any] = travel_ranges(legs, wanted)
     if not any("period" in lower_keys(table) for table in tables):
         ranges = {"period": period_grid_s(legs)} | ranges
     filled = []
@@ -99,13 +79,9 @@ def period_grid_s(legs: Legs) -> dict[str, Any]:
     return {"range": [low_s, high_s], "step": step_s}
 
 
-def travel_ranges(legs: Legs, objective: Objective) -> dict[str, Range]:
-    """Return the ranges of those of `stride_m`, `sideways_m` and `turn_deg` that help an objective.
-
-    A user's own objective may want any motion, so it gets all three in both directions.
-    """
-    weights = {objective: 1} if isinstance(objective, str) else objective
-    wanted = [signs for name in weights if (signs := _signs(name, weights[name]))] or [_STRAIGHT]
+def travel_ranges(legs: Legs, wanted: Wanted) -> dict[str, Range]:
+    """Return the ranges of those of `stride_m`, `sideways_m` and `turn_deg` that are wanted."""
+    wanted = wanted or [(1, 0, 0)]
     stride_m = MAX_STRIDE_STROKES * legs.stroke_m
     radius_m = float(np.mean([math.hypot(*leg.foot_m[:2]) for leg in legs.skeleton.legs]))
     largest = {
@@ -120,11 +96,3 @@ def travel_ranges(legs: Legs, objective: Objective) -> dict[str, Range]:
         if low < high:
             ranges[name] = rounded_range(low, high)
     return ranges
-
-
-def _signs(name: str, weight: Any) -> Signs | None:
-    """Return the signs of motion that one term of an objective rewards, if it rewards motion."""
-    if is_import_path(name):
-        return _ANY_WAY
-    is_penalty = isinstance(weight, int | float) and weight < 0
-    return (_SIGNS_IF_NEGATIVE if is_penalty else _SIGNS).get(name.strip().lower())

@@ -12,7 +12,7 @@ from gaitopt.evaluation.task import Task
 from gaitopt.gaits.controllers.base import Reflex, off_values
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.scoring.conditions import NOMINAL
-from gaitopt.scoring.objectives import UNITS
+from gaitopt.scoring.objectives import unit_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.merit import candidate_violations
@@ -162,7 +162,7 @@ class ReflexOff:
         if not math.isfinite(best):
             return None
         objective = self._task.experiment.objective
-        unit = display_unit(UNITS.get(objective.lower(), "") if isinstance(objective, str) else "")
+        unit = display_unit(unit_of(objective))
         return f"With the reflex switched off, the best verified score is {unit.amount(best)}."
 
 

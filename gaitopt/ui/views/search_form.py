@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from gaitopt.ui.views.editor import Editor
 
 MAX_PREVIEW = 20_000
-COSTS = ("-power_w", "-energy_j_cycle", "-peak_torque_n_m", "-load", "-tilt_max_deg")
+COSTS = tuple(f"-{name}" for name, metric in METRICS.items() if metric.better < 0)
 _NEEDS = {
     ROBOT_FILE: (ROBOT_FILE,),
     EXPERIMENT_FILE: (ROBOT_FILE, EXPERIMENT_FILE),

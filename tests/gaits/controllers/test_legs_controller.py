@@ -10,6 +10,7 @@ from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
 from gaitopt.gaits.priors.seed_patterns import seed_patterns
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.planning.warm_start import find_starts
+from gaitopt.scoring.objectives import wanted_signs
 from tests.helpers import fixed_gait, metrics, robot
 from tests.robots.legged_models import Model, built, plain, with_appendages, with_mimic_ankles
 
@@ -162,10 +163,10 @@ def test_a_mistake_says_what_to_do(name, keys, message):
 def test_the_objective_opens_the_ranges_that_it_needs(objective, signs):
     skeleton = robot("quadruped").skeleton
     given = {"controller": "legs", "period": 1}
-    filled = with_leg_ranges(given, skeleton, objective)
+    filled = with_leg_ranges(given, skeleton, wanted_signs(objective))
     assert {key: np.sign(filled[key]).tolist() for key in filled.keys() - given} == signs
     assert filled["period"] == 1
-    assert with_leg_ranges(filled, skeleton, objective) == filled
+    assert with_leg_ranges(filled, skeleton, wanted_signs(objective)) == filled
 
 
 def test_a_searched_period_is_lengthened_to_what_the_servos_can_follow():
