@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaitopt.robots.building import Robot
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
-from gaitopt.robots.robot import Robot
 
 
 @dataclass(frozen=True, eq=False)

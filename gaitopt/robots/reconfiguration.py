@@ -11,21 +11,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gaitopt.files.settings import validate
+from gaitopt.robots.building import Robot, build_robot
 from gaitopt.robots.modular.assembly import assemble
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.backlash import gaps
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.physics.placement import OVERLAP_M, lift_clear, overlaps_m
 from gaitopt.robots.physics.servo import fill_delay_buffers
-from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.schema.joint_patterns import by_joint
 from gaitopt.robots.terrain.courses import course_origin_m
 
 LIMB_POSES = 200
-OVERLAP_M = 0.001
-"""Shapes that overlap by less than this are only touching."""
-MAX_LIFTS = 100
 
 
 def part_of(robot: Robot, modules: Sequence[int]) -> Robot:
@@ -153,7 +151,7 @@ def _pose_new_limb(model: Any, data: Any, servos: list[int]) -> None:
 
     def overlap_m(pose: np.ndarray) -> float:
         data.qpos[addresses] = pose
-        return float(_overlaps_m(model, data).max(initial=OVERLAP_M))
+        return float(overlaps_m(model, data).max(initial=OVERLAP_M))
 
     data.qpos[addresses] = min(poses, key=overlap_m)
     data.act[model.actuator_actadr[servos]] = data.qpos[addresses]
@@ -163,16 +161,4 @@ def _pose_new_limb(model: Any, data: Any, servos: list[int]) -> None:
             data.joint(driving).qpos = data.joint(turned).qpos
             limb.add(driving)
 
-    for _ in range(MAX_LIFTS):
-        overlaps_m = _overlaps_m(model, data)
-        on_ground = (model.geom_bodyid[data.contact.geom] == 0).any(axis=1)
-        if (depth_m := overlaps_m[on_ground].max(initial=0)) <= OVERLAP_M:
-            break
-        data.joint(model.body_jntadr[introspection.base_body(model)]).qpos[2] += depth_m
-
-
-def _overlaps_m(model: Any, data: Any) -> np.ndarray:
-    """Return the depth of each contact in the present pose."""
-    mujoco.mj_kinematics(model, data)
-    mujoco.mj_collision(model, data)
-    return np.asarray(-data.contact.dist)
+    lift_clear(model, data)

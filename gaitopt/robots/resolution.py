@@ -9,20 +9,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gaitopt.activity import announce
 from gaitopt.errors import InputError, listed, warn
 from gaitopt.files.settings import error_context, validate
+from gaitopt.robots.building import Robot, build_robot
+from gaitopt.robots.checks import faults
 from gaitopt.robots.mjcf import corrections
+from gaitopt.robots.mjcf.contacts import adopt_contacts
 from gaitopt.robots.mjcf.importing import parse_mjcf, require_driven_hinges
-from gaitopt.robots.mjcf.overlaps import without_overlaps
 from gaitopt.robots.notes import some_names
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.robots.physics.placement import turn_base
 from gaitopt.robots.schema.components import NO_SERVO
 from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.joint_patterns import ALL, by_joint
-from gaitopt.robots.stance.keys import with_found_orientation, with_found_stance
+from gaitopt.robots.stance.keys import (
+    with_followers_posed,
+    with_found_orientation,
+    with_found_stance,
+)
+from gaitopt.robots.urdf.overlaps import without_overlaps
+from gaitopt.robots.wheels import FREE_WHEEL
 
 _GAINS = ("kp", "kd")
+LEAST_MASS_KG = 1e-5
 
 
 def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[str, Any]:
@@ -30,6 +40,29 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
 
     Resolving the result again changes nothing. Errors and warnings begin with `source`.
     """
+    resolved = _resolved(table, source)
+    if "mjcf" in resolved:
+        _check(build_robot(resolved, source), source)
+    return resolved
+
+
+def new_robot(table: Mapping[str, Any], source: object = "robot") -> Robot:
+    """Return the Robot of `resolve_robot`'s table."""
+    robot = build_robot(_resolved(table, source), source)
+    if "mjcf" in robot.table:
+        _check(robot, source)
+    return robot
+
+
+def _check(robot: Robot, source: object) -> None:
+    """Warn of what is wrong with an imported robot as a whole."""
+    if robot.mass_kg < LEAST_MASS_KG:
+        raise InputError(f"{source}: the robot weighs next to nothing. Give its masses in kg.")
+    for fault in faults(robot).warnings:
+        warn(fault)
+
+
+def _resolved(table: Mapping[str, Any], source: object) -> dict[str, Any]:
     file = validate(RobotFile, table, source)
     with error_context(source):
         _check_servo_names(file)
@@ -48,7 +81,7 @@ def resolve_robot(table: Mapping[str, Any], source: object = "robot") -> dict[st
         else:
             _check_unused_gains(file, source, "modules have servos")
             file = _without(file, *_GAINS)
-        file = with_found_stance(file)
+        file = with_followers_posed(with_found_stance(file))
         if urdf is not None and file.mjcf is not None:
             mjcf, pairs = without_overlaps(file, file.mjcf)
             file = file.model_copy(update={"mjcf": mjcf})
@@ -67,11 +100,16 @@ def _resolve_mjcf(file: RobotFile, text: str, source: object) -> RobotFile:
     spec = parse_mjcf(text)
     with compiling():
         before = spec.compile()
+        is_edited = adopt_contacts(spec, before) | any(file.orientation_deg)
+        if raised := corrections.correct_solver(spec):
+            announce(f"{file.name} gets MuJoCo's default {listed(raised)}, for a finer solution.")
         if file.servo is not None:
-            corrections.actuate_bare_hinges(spec)
+            wheels = corrections.actuate_bare_hinges(spec, file.singled_out)
+            if wheels:
+                warn(f"{file.name}: {FREE_WHEEL}: {some_names(wheels)}.")
         names = _assign_servos(spec, file)
         # Writing a model out takes seconds if it has fine meshes, so most keep their text.
-        is_edited = len(spec.actuators) != before.nu or any(file.orientation_deg)
+        is_edited |= bool(raised) or len(spec.actuators) != before.nu
         if is_edited or corrections.needs_correction(before):
             corrections.correct_actuators(spec)
             if any(file.orientation_deg):

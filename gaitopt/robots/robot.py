@@ -1,80 +1,45 @@
-"""The Robot class, and loading a robot from a bundled name or a file."""
+"""Loads a robot from a bundled name, a file or a dict."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from pydantic_core import to_jsonable_python
 
 from gaitopt.errors import InputError
 from gaitopt.files.bundled import find_file
 from gaitopt.files.paths import user_path
-from gaitopt.files.settings import error_context, lower_keys, parse_toml, validate
+from gaitopt.files.settings import error_context, lower_keys, parse_toml
 from gaitopt.files.xml import parse_xml, read_xml_text, with_prefixes_declared
-from gaitopt.gaits.notebook_html import robot_html
-from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.robots.mjcf.importing import flatten, imported_spec
+from gaitopt.robots.building import Robot, build_robot
+from gaitopt.robots.mjcf.importing import flatten
 from gaitopt.robots.modular import hormodular_xml
-from gaitopt.robots.modular.assembly import assemble
-from gaitopt.robots.modular.legs_shorthand import legged_spec
-from gaitopt.robots.modular.model import modular_spec
-from gaitopt.robots.modular.solids import refuse_overlap
-from gaitopt.robots.physics import introspection
-from gaitopt.robots.physics.mujoco_api import compiling
-from gaitopt.robots.physics.placement import FRONT_YAW_DEG, set_rest_angles, turn_base
-from gaitopt.robots.resolution import resolve_robot
-from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.resolution import new_robot
 from gaitopt.robots.schema.servo_file import with_servos_read
-from gaitopt.robots.stance.legs import find_legs, foot_geoms
+
+__all__ = [
+    "XML_SUFFIXES",
+    "Robot",
+    "build_robot",
+    "load_robot",
+    "read_robot_keys",
+    "with_files_read",
+]
 
 XML_SUFFIXES = (".xml", ".mjcf", ".urdf", ".xacro")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Robot:
-    """A robot that is ready to simulate, as `load_robot` returns it.
+def load_robot(source: str | os.PathLike[str] | Mapping[str, Any]) -> Robot:
+    """Load a robot by its bundled name, from a file, or from a robot file's keys.
 
-    Attributes:
-        name: The robot file's `name`, or else the file's stem.
-        description: The robot file's `description`.
-        skeleton: The joints' names, planes, limits and rest angles in degrees, and the servo
-            frame rate.
-        mass_kg: The total mass.
-        size_m: The bounding box in the rest pose: length (x), width (y) and height (z).
-        table: The keys of a robot file that describes this robot and needs no other file.
-        mjcf: MJCF text of the robot without ground, with one position actuator for each joint,
-            in joint order.
-        foot_geoms: The places of the feet's geoms among the robot's geoms in that text.
-    """
-
-    name: str
-    description: str
-    skeleton: Skeleton
-    mass_kg: float
-    size_m: tuple[float, float, float]
-    table: dict[str, Any]
-    mjcf: str
-    foot_geoms: tuple[int, ...] = ()
-
-    @property
-    def joints(self) -> tuple[str, ...]:
-        """The joints' names, in the order of a gait table's columns."""
-        return self.skeleton.names
-
-    def __repr__(self) -> str:
-        size = " x ".join(f"{side:.3f}" for side in self.size_m)
-        return f"<Robot {self.name}: {len(self.joints)} joints, {self.mass_kg:.3g} kg, {size} m>"
-
-    def _repr_html_(self) -> str:
-        return robot_html(repr(self)[1:-1], self.description, self.skeleton)
-
-
-def load_robot(source: str | os.PathLike[str]) -> Robot:
-    """Load a robot by its bundled name or from a file.
+    An imported robot is checked as a whole, with a GaitoptWarning for each fault.
 
     Args:
-        source: A name that `gaitopt model` lists, or the path of a robot file: gaitopt's TOML,
-            URDF, xacro, MJCF or Hormodular's XML.
+        source: A name that `gaitopt model` lists; the path of gaitopt's TOML, URDF, xacro, MJCF or
+            Hormodular's XML; or a dict of a robot file's keys, whose paths start from the working
+            directory.
 
     Returns:
         The Robot.
@@ -83,13 +48,32 @@ def load_robot(source: str | os.PathLike[str]) -> Robot:
         InputError: There is no such robot, the file is invalid or over a size limit, or the
             robot cannot be built.
     """
-    path = find_file("robot", os.fspath(source))
-    return build_robot(read_robot_table(path), path)
+    if isinstance(source, Robot):
+        return source
+    if isinstance(source, Mapping):
+        with error_context("robot"):
+            keys = with_files_read(lower_keys(_as_in_a_file(source)), Path())
+        return new_robot(keys)
+    if not isinstance(source, str | bytes | os.PathLike):
+        raise InputError(f"{source!r:.60} is not a robot. Give a bundled name, a path or a dict.")
+    path = find_file("robot", os.fsdecode(source))
+    return new_robot(read_robot_keys(path), path)
 
 
-def read_robot_table(path: Path) -> dict[str, Any]:
-    """Read any kind of robot file as the self-contained table of robot keys that a run stores."""
-    return resolve_robot(read_robot_keys(path), path)
+def _as_in_a_file(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys with paths and NumPy's values as plain ones."""
+    try:
+        return dict(to_jsonable_python(dict(keys), inf_nan_mode="constants", fallback=_plain))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{error}. Give numbers, text, paths, lists and dicts.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise ValueError(f"{value!r:.60} cannot be the value of a key")
 
 
 def read_robot_keys(path: Path) -> dict[str, Any]:
@@ -138,52 +122,3 @@ def with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
             others = {other: value for other, value in table.items() if other != key}
             return read_robot_keys(path) | others
     return table
-
-
-def build_robot(table: Mapping[str, Any], source: object = "robot") -> Robot:
-    """Build a Robot from a stored or resolved table of robot keys. Errors begin with `source`."""
-    file = validate(RobotFile, table, source)
-    with error_context(source):
-        if file.urdf is not None:
-            raise InputError("urdf: a stored robot may open no other file. Load the URDF itself.")
-        assembly = None
-        if file.legs is not None:
-            spec = legged_spec(file.legs, file.leg_servos(file.legs))
-            file = file.with_components()
-            if any(file.orientation_deg):
-                turn_base(spec, file.orientation_deg)
-        elif file.mjcf is None:
-            assembly, file = assemble(file), file.with_components()
-            refuse_overlap(assembly)
-            spec = modular_spec(assembly, file)
-        else:
-            spec = imported_spec(file.mjcf, file)
-        spec.modelname = file.name
-        with compiling():
-            if file.front not in (None, "+x"):
-                turn_base(spec, (0.0, 0.0, FRONT_YAW_DEG[file.front]))
-            if file.rest_deg is not None:
-                set_rest_angles(spec, file.rest_deg)
-            model, mjcf = spec.compile(), spec.to_xml()
-    rest = introspection.rest_pose(model)
-    joints = introspection.describe_joints(model, rest)
-    if assembly is not None:
-        for index, module in enumerate(assembly.modules):
-            up = tuple((module.rotation[2].round(3) + 0.0).tolist())
-            joints[index] = joints[index].model_copy(update={"parent": module.parent, "up": up})
-    mates = assembly.mates if assembly else ()
-    legs = {} if file.chain else find_legs(model, introspection.posed(model))
-    skeleton = {"joints": joints, "frame_rate_hz": file.frame_rate_hz, "mates": mates}
-    skeleton["legs"] = tuple(legs.values())
-    low, high = introspection.outline(model, rest)
-    length, width, height = (round(float(side), 6) for side in high - low)
-    return Robot(
-        name=file.name,
-        description=file.description,
-        skeleton=validate(Skeleton, skeleton, source),
-        mass_kg=round(float(model.body_subtreemass[introspection.base_body(model)]), 6),
-        size_m=(length, width, height),
-        table=file.model_dump(mode="json", exclude_defaults=True),
-        mjcf=mjcf,
-        foot_geoms=foot_geoms(model, legs),
-    )

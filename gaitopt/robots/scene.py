@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.robots.building import Robot
+from gaitopt.robots.mjcf.contacts import CONTACT_FIELDS, ground_pairs, keeps_own_contacts
 from gaitopt.robots.mjcf.limits import MAX_MEMORY_BYTES
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.physics.placement import lift_clear
 from gaitopt.robots.physics.servo import FINE_STEP_S, fill_delay_buffers, lengthen_delay_buffers
-from gaitopt.robots.robot import Robot
+from gaitopt.robots.physics.surfaces import solid_geoms, surface_points
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.terrain.contacts import set_contact_time
 from gaitopt.robots.terrain.courses import COURSES
@@ -23,6 +26,9 @@ SETTLED_SPEED = 1e-4
 LARGE_MODEL_DOFS, LARGE_MODEL_TOLERANCE = 256, 1e-12
 ARENA_BYTES_PER_BODY_AND_DOF = 1024
 """A contact takes about 20 bytes for each degree of freedom, so this is 50 contacts a body."""
+_PLANE = mujoco.mjtGeom.mjGEOM_PLANE
+_SLIDING_DIMENSIONS = 3
+"""The least `condim` at which a contact has friction."""
 
 
 def whole_step(robot: Robot, longest_s: float) -> float:
@@ -68,34 +74,82 @@ def _add_ground(spec: Any, model: Any, ground: Ground) -> Any:
     start = introspection.rest_pose(model)
     bounds = introspection.outline(model, start)
     scenery = [geom for geom in spec.geoms if model.body_weldid[model.geom_bodyid[geom.id]] == 0]
-    floor = next((geom for geom in scenery if geom.type == mujoco.mjtGeom.mjGEOM_PLANE), None)
+    floor = next((geom for geom in scenery if geom.type == _PLANE), None)
     free = introspection.free_address(model)
     if ground.kind != "flat" and free is None:
         raise InputError(f"ground.kind: {ground.kind} needs a robot with a free joint. Use flat.")
-    existing = len(spec.worldbody.geoms)
+    existing, is_kept = len(spec.worldbody.geoms), keeps_own_contacts(spec)
+    pairs = [pair for pair, _, _ in ground_pairs(spec, model)] if is_kept else []
+    solid = [geom for geom in scenery if geom.contype or geom.conaffinity]
+    own_floor = next((geom for geom in solid if geom.type == _PLANE), None) if is_kept else None
+    level_m = 0.0 if own_floor is None else start.geom_xpos[own_floor.id, 2]
     rests_on = None
-    if not any(geom.contype or geom.conaffinity for geom in scenery) and _can_fall(model, start):
+    if not solid and _can_fall(model, start):
         floor = _add_floor(spec, float((bounds[1] - bounds[0]).max()))
         rests_on = 0.0
         if free is None:
             floor.pos[2] = min(0.0, bounds[0, 2])
     if ground.kind != "flat":
-        rests_on = COURSES[ground.kind](spec, ground, bounds)
+        rests_on = level_m + COURSES[ground.kind](spec, ground, bounds)
+    if free is not None and rests_on is not None:
+        start.qpos[free + 2] += rests_on - bounds[0, 2]
+    elif free is not None and is_kept:
+        _stand_on_scenery(model, start, free, level_m if solid == [own_floor] else None)
     added = spec.worldbody.geoms[existing:]
     own = introspection.own_geoms(model)
     for geom in added:
         geom.contype = int(np.bitwise_or.reduce(model.geom_conaffinity[own])) or 1
         geom.conaffinity = int(np.bitwise_or.reduce(model.geom_contype[own])) or 1
-    if ground.friction is not None:
+        if is_kept:
+            _continue_floor(geom, own_floor, level_m)
+    if ground.friction is not None and is_kept:
+        _set_friction_alone(spec, [*scenery, *added], pairs, ground.friction)
+    elif ground.friction is not None:
         for geom in [*scenery, *added]:
             geom.friction[0], geom.priority = ground.friction, model.geom_priority.max() + 1
     if ground.friction_across is not None:
         if floor is None:
             raise InputError("ground.friction_across needs a plane for a floor. Remove the key.")
+        for pair in pairs:
+            spec.delete(pair)
         add_directional_friction(spec, floor, floor.friction[0], ground.friction_across)
-    if free is not None and rests_on is not None:
-        start.qpos[free + 2] += rests_on - bounds[0, 2]
     return start
+
+
+def _stand_on_scenery(model: Any, start: Any, free: int, plane_m: float | None) -> None:
+    """Lift the robot out of its own scenery. If that is one plane, also lower it onto that.
+
+    A stiff contact throws out a foot that starts inside it, and a drop can topple a biped.
+    """
+    solid = solid_geoms(model, introspection.own_geoms(model))
+    if plane_m is not None and solid.size and _can_fall(model, start):
+        start.qpos[free + 2] += plane_m - surface_points(model, start, solid)[:, 2].min()
+    lift_clear(model, start)
+
+
+def _continue_floor(geom: Any, floor: Any | None, level_m: float) -> None:
+    """Put a new piece of ground on the model's own floor, and make it of the same material."""
+    geom.pos[2] += level_m
+    if floor is None:
+        geom.condim = max(geom.condim, _SLIDING_DIMENSIONS)
+        return
+    for field in CONTACT_FIELDS:
+        setattr(geom, field, getattr(floor, field))
+
+
+def _set_friction_alone(spec: Any, ground: list[Any], pairs: list[Any], friction: float) -> None:
+    """Set the sliding friction of every contact with the ground, and no other parameter.
+
+    Raising the ground's priority would also replace the softness and `condim` of a foot.
+    """
+    priority = min((geom.priority for geom in ground), default=0)
+    for geom in spec.geoms:
+        if geom.priority >= priority:
+            geom.friction[0] = friction
+    for pair in pairs:
+        pair.friction[:2] = friction
+    for element in (*ground, *pairs, *(geom for geom in spec.geoms if geom.priority > priority)):
+        element.condim = max(element.condim, _SLIDING_DIMENSIONS)
 
 
 def _can_fall(model: Any, data: Any) -> bool:
@@ -126,7 +180,7 @@ def _add_floor(spec: Any, robot_length: float) -> Any:
         )
     name = "" if spec.geom("floor") else "floor"
     return spec.worldbody.add_geom(
-        name=name, type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, tile_m], material="floor-tiles"
+        name=name, type=_PLANE, size=[0, 0, tile_m], material="floor-tiles"
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -15,18 +15,25 @@ from gaitopt.cli.options import GroundOption, argument, ground_keys, open_robot,
 from gaitopt.cli.output import JsonFlag, print_columns, print_json, write_files
 from gaitopt.cli.reports.servos import print_servos
 from gaitopt.errors import InputError, warn
+from gaitopt.files.paths import user_path
 
 if TYPE_CHECKING:
+    from gaitopt.experiment.schema import Experiment
     from gaitopt.gaits.leg import Leg
     from gaitopt.robots.robot import Robot
+    from gaitopt.robots.schema.ground import Ground
     from gaitopt.robots.standing import Standing
+
+_PROPORTIONS_FIRST = "How it stands means nothing until its size and mass are right."
 
 
 def model(
     robot: Annotated[
         str | None,
         argument(
-            "ROBOT", "A name or a file. Without one, list the bundled robots.", completion.robots
+            "ROBOT",
+            "A name, a file or a run. Without one, list the bundled robots.",
+            completion.robots,
         ),
     ] = None,
     mjcf: Annotated[Path | None, option("FILE", "Write the model that verification runs.")] = None,
@@ -42,6 +49,7 @@ def model(
       gaitopt model
       gaitopt model repy-11 --image robot.png
       gaitopt model y1-pitch-yaw-8 --mjcf snake.xml
+      gaitopt model runs/snake --mjcf snake.xml
       gaitopt model --servos
     """
     from gaitopt.files.bundled import bundled_files
@@ -60,46 +68,102 @@ def model(
             raise InputError(f"{flag} needs a ROBOT. `gaitopt model` lists the bundled ones.")
         _list([open_robot(path) for path in bundled_files("robot").values()], json)
         return
-    loaded = open_robot(robot)
+    loaded, own_ground, is_checked = _open(robot)
     if writes:
-        _write(loaded, mjcf, image, ground_keys(ground))
-    stance = _checked_stance(loaded)
+        from gaitopt.simulation.replay import ground_for
+
+        _write(loaded, ground_for(own_ground, ground_keys(ground)), mjcf, image)
+    from gaitopt.robots.checks import faults
+    from gaitopt.robots.standing import standing
+
+    with activity("Letting the robot settle"):
+        found = faults(loaded)
+        stance = standing(loaded) if loaded.skeleton.legs else None
+    for warning in () if is_checked else found.warnings:
+        warn(warning)
     if json:
-        print_json(_facts(loaded) | {"standing": stance and asdict(stance)})
+        checked = {"standing": stance and asdict(stance), "warnings": found.warnings}
+        print_json(_facts(loaded) | checked)
         return
     _describe(loaded)
     if stance is not None:
-        _describe_legs(loaded, stance)
+        _describe_legs(loaded)
+        print(f"\n{_PROPORTIONS_FIRST if found.proportions else _stance_words(stance)}")
 
 
-def _write(robot: Robot, mjcf: Path | None, image: Path | None, ground: dict[str, Any]) -> None:
-    """Write the robot at rest on the ground, as MJCF and as a picture."""
-    from gaitopt.files.settings import validate
-    from gaitopt.robots.scene import scene_mjcf
+class _Opened(NamedTuple):
+    robot: Robot
+    ground: dict[str, Any]
+    """The keys of the ground that it is, or would be, verified on."""
+    is_checked: bool
+    """Whether its faults have been shown, as an import's are."""
+
+
+def _open(source: str) -> _Opened:
+    """Open a robot, or that of a run, a gait or an experiment. No code that they name is run."""
+    from gaitopt.robots.building import build_robot
     from gaitopt.robots.schema.ground import Ground
     from gaitopt.robots.terrain.contacts import with_stiff_contacts
 
-    terrain = with_stiff_contacts(validate(Ground, ground, "--ground"), robot.mjcf)
+    path = user_path(source)
+    if stored := _stored(path):
+        with activity(f"Loading the robot of {source}"):
+            return _Opened(build_robot(stored[0], path), stored[1], False)
+    if experiment := _experiment(path):
+        robot, ground = build_robot(experiment.robot, path), experiment.ground[0]
+    else:
+        robot, ground = open_robot(source), Ground()
+    keys = with_stiff_contacts(ground, robot.mjcf).model_dump(exclude_defaults=True)
+    return _Opened(robot, keys, "mjcf" in robot.table)
+
+
+def _stored(path: Path) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """Return the robot and the first ground that a run or a gait file holds, as they are."""
+    from gaitopt.gaits.formats import load_gait
+    from gaitopt.storage.metadata import EXPERIMENT_FILE, RUN_FILE, STUDY_FILE
+
+    folder = path.parent if path.name == EXPERIMENT_FILE else path
+    if (folder / RUN_FILE).is_file():
+        from gaitopt.storage.folder import RunFolder
+
+        experiment = RunFolder(folder).experiment
+        return experiment.robot, experiment.ground[0].model_dump(exclude_defaults=True)
+    if (path / STUDY_FILE).is_file():
+        raise InputError(f"{path} is a study, whose runs may differ. Give the folder of one run.")
+    if path.is_file() and path.suffix.lower() == ".json":
+        gait = load_gait(path)
+        if gait.robot is None:
+            raise InputError(f"{path} does not say which robot it is for. Give the robot itself.")
+        return gait.robot, gait.ground or {}
+    return None
+
+
+def _experiment(path: Path) -> Experiment | None:
+    """Return the robot and the grounds of an experiment file, or None for any other file."""
+    from gaitopt.experiment.overrides import read_experiment, robot_table
+    from gaitopt.experiment.schema import Experiment
+    from gaitopt.files.settings import error_context, validate
+
+    if not path.is_file() or path.suffix.lower() != ".toml":
+        return None
+    table, _ = read_experiment(path)
+    if "robot" not in table:
+        return None
+    with activity(f"Loading the robot of {path}"), error_context(path):
+        robot = robot_table(table["robot"], path.parent)
+    return validate(Experiment, {"robot": robot, "ground": table.get("ground", {})}, path)
+
+
+def _write(robot: Robot, ground: Ground, mjcf: Path | None, image: Path | None) -> None:
+    """Write the robot at rest on the ground, as MJCF and as a picture."""
+    from gaitopt.robots.scene import scene_mjcf
+
     writers: dict[Path, Callable[[str], str | bytes]] = {} if mjcf is None else {mjcf: str}
     if image is not None:
         from gaitopt.rendering.picture import picture_writer
 
         writers[image] = picture_writer(image)
-    if writers:
-        write_files(writers.items(), scene_mjcf(robot, terrain))
-
-
-def _checked_stance(robot: Robot) -> Standing | None:
-    """Let a legged or imported robot settle, and warn of faults. Returns a legged one's stance."""
-    from gaitopt.robots.standing import standing
-
-    if not robot.skeleton.legs and "mjcf" not in robot.table:
-        return None
-    with activity("Letting the robot settle"):
-        stance = standing(robot)
-    for warning in stance.warnings:
-        warn(warning)
-    return stance if robot.skeleton.legs else None
+    write_files(writers.items(), scene_mjcf(robot, ground))
 
 
 def _facts(robot: Robot) -> dict[str, Any]:
@@ -160,8 +224,8 @@ def _describe(robot: Robot) -> None:
     print_columns([("joint", "plane", "limits_deg", "rest_deg", "speed_deg_s", "follows"), *rows])
 
 
-def _describe_legs(robot: Robot, stance: Standing) -> None:
-    """Print a robot's legs and feet, and how it stands."""
+def _describe_legs(robot: Robot) -> None:
+    """Print a robot's legs and feet."""
     rows = [
         (
             leg.name,
@@ -172,8 +236,12 @@ def _describe_legs(robot: Robot, stance: Standing) -> None:
     ]
     print()
     print_columns([("leg", "foot_m (x y z)", "joints, from the hip"), *rows])
-    if stance.on_feet:
-        load = f" Its servos hold up to {stance.load:.0%} of stall torque." if stance.load else ""
-        print(f"\nIt stands on its feet, with its centre of mass {stance.height_m:.3f} m up.{load}")
-    else:
-        print("\nAt rest, it does not stand on its feet alone.")
+
+
+def _stance_words(stance: Standing) -> str:
+    if not stance.on_feet:
+        return "At rest, it does not stand on its feet alone."
+    if stance.raised:
+        return f"At rest, it stands with a foot off the ground: {', '.join(stance.raised)}."
+    load = f" Its servos hold up to {stance.load:.0%} of stall torque." if stance.load else ""
+    return f"It stands on its feet, with its centre of mass {stance.height_m:.3f} m up.{load}"

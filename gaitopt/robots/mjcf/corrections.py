@@ -1,14 +1,26 @@
-"""Edits to a user's MJCF that make its actuators mean the same to gaitopt as to MuJoCo."""
+"""Edits to a user's MJCF that make it mean the same to gaitopt as to MuJoCo."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.servo import DELAYED_GROUP
+from gaitopt.robots.physics.surfaces import hull_points, solid_geoms
+from gaitopt.robots.wheels import is_wheel
 
 MAX_DELAY_S = 1.0
+# Newton's method has the highest number among the solvers, and converges best.
+_FINER: dict[str, Callable[[Any, Any], Any]] = {
+    "solver": lambda own, usual: max(own, usual, key=int),
+    "iterations": max,
+    "ls_iterations": max,
+    "tolerance": min,
+    "ls_tolerance": min,
+}
 
 
 def needs_correction(model: Any) -> bool:
@@ -51,17 +63,52 @@ def _take_joint_limit(actuator: Any, joint: Any, model: Any) -> None:
         joint.actfrcrange, joint.actfrclimited = [0, 0], 0
 
 
-def actuate_bare_hinges(spec: Any) -> None:
-    """In a model with no actuators, add one to each hinge that a servo could drive."""
+def correct_solver(spec: Any) -> list[str]:
+    """Undo the options that trade accuracy for speed, and return their names.
+
+    A model for a GPU is tuned to one step and softness of contact, and gaitopt chooses those.
+    """
+    option, usual, raised = spec.option, mujoco.MjSpec().option, []
+    for name, finer in _FINER.items():
+        if (value := finer(getattr(option, name), getattr(usual, name))) != getattr(option, name):
+            setattr(option, name, value)
+            raised.append(name)
+    # Without it, a contact that is stiffer than the step can follow is unstable.
+    if option.disableflags & (refsafe := mujoco.mjtDisableBit.mjDSBL_REFSAFE.value):
+        option.disableflags &= ~refsafe
+        raised.append("refsafe")
+    return raised
+
+
+def actuate_bare_hinges(spec: Any, is_singled_out: Callable[[str], bool]) -> list[str]:
+    """In a model with no actuators, add one to each hinge that a servo could drive.
+
+    Returns the names of the wheels, which get none unless they are singled out.
+    """
     if spec.actuators:
-        return
-    model = spec.compile()
+        return []
+    model, wheels = spec.compile(), []
     followers = model.eq_obj1id[model.eq_type == mujoco.mjtEq.mjEQ_JOINT]
     for joint in spec.joints:
         on_base = model.body_parentid[model.jnt_bodyid[joint.id]] == 0
         if joint.type == mujoco.mjtJoint.mjJNT_HINGE and not on_base and joint.id not in followers:
             joint.name = joint.name or f"joint-{joint.id}"
-            spec.add_actuator(target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+            if _carries_a_wheel(model, joint.id) and not is_singled_out(joint.name):
+                wheels.append(joint.name)
+            else:
+                spec.add_actuator(target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+    return wheels
+
+
+def _carries_a_wheel(model: Any, joint: int) -> bool:
+    body = model.jnt_bodyid[joint]
+    carried = np.isin(model.jnt_bodyid, introspection.subtree_bodies(model, body))
+    geoms = solid_geoms(model, introspection.subtree_geoms(model, body))
+    if model.jnt_limited[joint] or carried.sum() > 1 or not geoms.size:
+        return False
+    data = mujoco.MjData(model)
+    mujoco.mj_kinematics(model, data)
+    return is_wheel(hull_points(model, data, geoms) - data.xanchor[joint], data.xaxis[joint])
 
 
 def remove_actuator(spec: Any, actuator: Any) -> None:

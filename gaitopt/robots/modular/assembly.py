@@ -1,6 +1,7 @@
 """Places the modules of a robot file in space, by following its links from the root module."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,12 +35,25 @@ class PlacedModule:
 
 @dataclass(frozen=True)
 class Assembly:
-    """A tree of placed modules, in joint order, and the mates that connect them."""
+    """A tree of placed modules, in the file's order, and the mates that connect them."""
 
     modules: list[PlacedModule]
     mates: tuple[Mate, ...]
     root_first: list[int]
     """Module indices, each after its parent."""
+
+    @cached_property
+    def joint_of(self) -> dict[int, int]:
+        """The index of each module's joint, by the module's index. A rigid module has none."""
+        jointed = [index for index, module in enumerate(self.modules) if not module.type.is_rigid]
+        return {module: joint for joint, module in enumerate(jointed)}
+
+    def parent_joint(self, module: int) -> int | None:
+        """Return the joint of the next module towards the root that has one."""
+        parent = self.modules[module].parent
+        while parent is not None and parent not in self.joint_of:
+            parent = self.modules[parent].parent
+        return None if parent is None else self.joint_of[parent]
 
 
 def turn(axis: int, degrees: float) -> np.ndarray:
@@ -59,6 +73,8 @@ def assemble(file: RobotFile) -> Assembly:
     for name, type_name in graph.modules.items():
         with error_context(f"module {name!r}"):
             types.append(file.module_type(type_name))
+    if all(kind.is_rigid for kind in types):
+        raise InputError("every module is rigid, so nothing can move. Give a module type a servo.")
     mates = _mates(graph, types)
     roll, pitch, yaw = graph.orientation_deg
     root_rotation = turn(2, yaw) @ turn(1, pitch) @ turn(0, roll)

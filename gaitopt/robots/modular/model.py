@@ -1,7 +1,7 @@
 """Builds the MuJoCo model of a modular robot.
 
 Each link, a group of module halves welded together, is one rigid body. Link 0 holds the first
-module's body half, and link i + 1 lies beyond module i's hinge.
+module's body half, and link i + 1 lies beyond joint i. A rigid module is all in one link.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ _HINGE = np.array([0.0, -1.0, 0.0])
 _COLOURS = ((0.93, 0.55, 0.13, 1.0), (0.2, 0.45, 0.75, 1.0))
 
 Hinges = list[dict[int, int]]
-"""For each link, its neighbours and the module whose hinge leads to each."""
+"""For each link, its neighbours and the joint that leads to each."""
 
 
 def modular_spec(assembly: Assembly, file: RobotFile) -> Any:
@@ -30,7 +30,7 @@ def modular_spec(assembly: Assembly, file: RobotFile) -> Any:
     spec.default.geom.friction[0] = FRICTION
     # Stiffer friction than MuJoCo's default, or a robot at rest creeps down a slope.
     spec.option.impratio = 10.0
-    modules = assembly.modules
+    modules = [assembly.modules[index] for index in assembly.joint_of]
     solids, hinges = _links(assembly)
     # MuJoCo's contacts creep a few mm/s towards the tree's root while joints turn. Rooted at one
     # end, a chain would crawl faster backwards than forwards.
@@ -64,15 +64,17 @@ def modular_spec(assembly: Assembly, file: RobotFile) -> Any:
 
 def _links(assembly: Assembly) -> tuple[list[list[Solid]], Hinges]:
     """Group the module halves into links. Returns each link's solids and hinges."""
-    solids: list[list[Solid]] = [[] for _ in range(len(assembly.modules) + 1)]
+    solids: list[list[Solid]] = [[] for _ in range(len(assembly.joint_of) + 1)]
     hinges: Hinges = [{} for _ in solids]
     link_of: dict[tuple[int | None, str], int] = {(None, "body"): 0}
     for index in assembly.root_first:
         module = assembly.modules[index]
-        inner = link_of[module.parent, module.parent_half]
-        hinges[inner][index + 1] = hinges[index + 1][inner] = index
+        inner = outer = link_of[module.parent, module.parent_half]
+        if (joint := assembly.joint_of.get(index)) is not None:
+            outer = joint + 1
+            hinges[inner][outer] = hinges[outer][inner] = joint
         for half in ("body", "head"):
-            link_of[index, half] = inner if half == module.inner_half else index + 1
+            link_of[index, half] = inner if half == module.inner_half else outer
         for shape in module.type.shapes:
             solids[link_of[index, shape.half]].append(Solid.of(module, shape))
     return solids, hinges

@@ -78,6 +78,13 @@ def own_geoms(model: Any) -> np.ndarray:
     return np.flatnonzero(model.body_rootid[model.geom_bodyid] == base_body(model))
 
 
+def scenery_geoms(model: Any) -> np.ndarray:
+    """Return the ids of the geoms that are fixed to the world, less those of a fixed base."""
+    roots = model.body_rootid[model.geom_bodyid]
+    is_robot = np.isin(roots, model.body_rootid[model.jnt_bodyid])
+    return np.flatnonzero(~is_robot)
+
+
 def free_address(model: Any) -> int | None:
     """Return the qpos address of the base's free joint, or None if the base has none."""
     joint = model.body_jntadr[base_body(model)]
@@ -168,9 +175,9 @@ def rest_pose(model: Any) -> Any:
     return data
 
 
-def outline(model: Any, data: Any) -> np.ndarray:
-    """Return the lowest and highest corners of the robot's bounding box, shape (2, 3)."""
-    geoms = own_geoms(model)
+def outline(model: Any, data: Any, geoms: np.ndarray | None = None) -> np.ndarray:
+    """Return the lowest and highest corners of the box around the robot or some geoms, (2, 3)."""
+    geoms = own_geoms(model) if geoms is None else geoms
     rotations = data.geom_xmat[geoms].reshape(-1, 3, 3)
     local = model.geom_aabb[geoms]
     centres = data.geom_xpos[geoms] + np.einsum("gij,gj->gi", rotations, local[:, :3])

@@ -1,4 +1,4 @@
-"""Turns a robot's base and sets its rest angles, in an MjSpec."""
+"""Turns a robot's base, sets its rest angles, and lifts it out of the ground."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +12,9 @@ from gaitopt.robots.schema.joint_patterns import by_joint
 
 FRONT_YAW_DEG = {"+x": 0.0, "+y": -90.0, "-x": 180.0, "-y": 90.0}
 """The turn about the vertical that brings each front to +x."""
+OVERLAP_M = 0.001
+"""Shapes that overlap by less than this are only touching."""
+MAX_LIFTS = 100
 _ROUNDING_DEG = 0.01
 
 
@@ -68,6 +71,24 @@ def set_rest_angles(spec: Any, rest_deg: float | Mapping[str, float]) -> None:
     for key in spec.keys:
         spec.delete(key)
     spec.add_key(name="rest", qpos=data.qpos)
+
+
+def lift_clear(model: Any, data: Any) -> None:
+    """Raise the free base in `data` until nothing of the robot is inside the ground."""
+    scenery, own = introspection.scenery_geoms(model), introspection.own_geoms(model)
+    for _ in range(MAX_LIFTS):
+        depths_m, pairs = overlaps_m(model, data), data.contact.geom
+        on_ground = np.isin(pairs, scenery).any(axis=1) & np.isin(pairs, own).any(axis=1)
+        if (depth_m := depths_m[on_ground].max(initial=0)) <= OVERLAP_M:
+            break
+        data.joint(model.body_jntadr[introspection.base_body(model)]).qpos[2] += depth_m
+
+
+def overlaps_m(model: Any, data: Any) -> np.ndarray:
+    """Return the depth of each contact in the present pose."""
+    mujoco.mj_kinematics(model, data)
+    mujoco.mj_collision(model, data)
+    return np.asarray(-data.contact.dist)
 
 
 def _turned(quat: np.ndarray, angles_deg: tuple[float, float, float]) -> np.ndarray:

@@ -8,12 +8,12 @@ import numpy as np
 from gaitopt.robots.physics.mujoco_api import mujoco
 
 _Geom = mujoco.mjtGeom
-_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
-_ENDS = np.array([[0.0, 0.0, -1.0], [0.0, 0.0, 1.0]])
+CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
+ENDS = np.array([[0.0, 0.0, -1.0], [0.0, 0.0, 1.0]])
 _TURNS = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-_RIMS = np.array([(np.cos(turn), np.sin(turn), end) for turn in _TURNS for end in (-1, 1)])
+RIMS = np.array([(np.cos(turn), np.sin(turn), end) for turn in _TURNS for end in (-1, 1)])
 _GRID = np.array([point for point in itertools.product(range(-2, 3), repeat=3) if any(point)])
-_DIRECTIONS = _GRID / np.linalg.norm(_GRID, axis=1, keepdims=True)
+DIRECTIONS = _GRID / np.linalg.norm(_GRID, axis=1, keepdims=True)
 
 
 def solid_geoms(model: Any, geoms: np.ndarray) -> np.ndarray:
@@ -35,6 +35,16 @@ def surface_points(model: Any, data: Any, geoms: np.ndarray) -> np.ndarray:
     return np.concatenate(points)
 
 
+def hull_points(model: Any, data: Any, geoms: np.ndarray) -> np.ndarray:
+    """Return world points that span the geoms in every direction, shape (points, 3)."""
+    points = []
+    for geom in geoms:
+        local, radius = _rounded_hull(model, geom)
+        local = (local[:, None] + radius * DIRECTIONS).reshape(-1, 3) if radius else local
+        points.append(local @ data.geom_xmat[geom].reshape(3, 3).T + data.geom_xpos[geom])
+    return np.concatenate(points)
+
+
 def _rounded_hull(model: Any, geom: int) -> tuple[np.ndarray, float]:
     """Return points in a geom's frame, and the radius by which the geom exceeds their hull."""
     size = model.geom_size[geom]
@@ -42,14 +52,14 @@ def _rounded_hull(model: Any, geom: int) -> tuple[np.ndarray, float]:
         case _Geom.mjGEOM_SPHERE:
             return np.zeros((1, 3)), size[0]
         case _Geom.mjGEOM_CAPSULE:
-            return _ENDS * size[1], size[0]
+            return ENDS * size[1], size[0]
         case _Geom.mjGEOM_CYLINDER:
-            return _RIMS * size[[0, 0, 1]], 0.0
+            return RIMS * size[[0, 0, 1]], 0.0
         case _Geom.mjGEOM_ELLIPSOID:
-            return _DIRECTIONS * size, 0.0
+            return DIRECTIONS * size, 0.0
         case _Geom.mjGEOM_MESH:
             mesh = model.geom_dataid[geom]
             return model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]], 0.0
         case _:
             centre, half_size = model.geom_aabb[geom].reshape(2, 3)
-            return centre + _CORNERS * half_size, 0.0
+            return centre + CORNERS * half_size, 0.0

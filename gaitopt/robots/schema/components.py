@@ -4,9 +4,9 @@ import functools
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from gaitopt.files.settings import Settings, read_toml, validate
+from gaitopt.files.settings import Settings, lower_keys, read_toml, validate
 from gaitopt.robots.schema.catalogue import catalogue
 
 Length = Annotated[float, Field(gt=0, le=100)]
@@ -15,8 +15,9 @@ Vector = tuple[Coordinate, Coordinate, Coordinate]
 Half = Literal["body", "head"]
 
 MAX_FRICTION_SHARE = 10
+_USUAL_LIMIT_DEG = 90.0
 NO_SERVO = "none"
-"""As the servo of an imported joint, leaves the joint passive."""
+"""Leaves an imported joint passive, and makes a module type rigid."""
 
 
 def folded_if_no_servo(name: str) -> str:
@@ -89,29 +90,45 @@ class Connector(Settings):
 
 
 class ModuleType(Settings):
-    """Two rigid halves, body and head, joined by a hinge that one servo drives."""
+    """Two rigid halves, body and head, joined by a hinge that one servo drives.
 
-    servo: str
-    limit_deg: float = Field(default=90.0, gt=0, le=180)
+    A type with no servo, or with a limit of 0, is one rigid piece and has no joint.
+    """
+
+    servo: Annotated[str, AfterValidator(folded_if_no_servo)] = NO_SERVO
+    limit_deg: float = Field(default=_USUAL_LIMIT_DEG, ge=0, le=180)
     shapes: tuple[Shape, ...] = Field(max_length=32)
     connectors: dict[str, Connector]
 
-    @field_validator("limit_deg", mode="before")
+    @property
+    def is_rigid(self) -> bool:
+        return self.servo == NO_SERVO or not self.limit_deg
+
+    @field_validator("shapes", "connectors", mode="before")
     @classmethod
-    def _has_a_joint(cls, limit_deg: object) -> object:
-        if limit_deg == 0:
-            raise ValueError(
-                "should be greater than 0, as every module has a joint. For legs on a trunk "
-                "with no joint, use [legs] in place of [modules]."
-            )
-        return limit_deg
+    def _rigid_needs_no_halves(cls, parts: object, info: ValidationInfo) -> object:
+        if info.data.get("servo") != NO_SERVO and info.data.get("limit_deg") != 0:
+            return parts
+        if isinstance(parts, dict):
+            return {name: _on_a_half(part) for name, part in parts.items()}
+        return [_on_a_half(part) for part in parts] if isinstance(parts, list | tuple) else parts
 
     @model_validator(mode="after")
-    def _halves_have_mass(self) -> Self:
-        for half in ("body", "head"):
-            if not any(shape.half == half and shape.mass_kg for shape in self.shapes):
-                raise ValueError(f"the {half} half weighs nothing. Add a shape with mass_kg.")
+    def _has_mass(self) -> Self:
+        weighty = {shape.half for shape in self.shapes if shape.mass_kg}
+        if not weighty:
+            raise ValueError("the module weighs nothing. Add a shape with mass_kg.")
+        if not self.is_rigid and (light := {"body", "head"} - weighty):
+            raise ValueError(f"the {light.pop()} half weighs nothing. Add a shape with mass_kg.")
+        if self.servo == NO_SERVO and self.limit_deg not in (0, _USUAL_LIMIT_DEG):
+            raise ValueError(
+                "limit_deg is for a joint, which needs a servo. Add one, or remove it."
+            )
         return self
+
+
+def _on_a_half(part: object) -> object:
+    return {"half": "body"} | lower_keys(part) if isinstance(part, dict) else part
 
 
 class Components(Settings):

@@ -14,7 +14,7 @@ from gaitopt.robots.schema.components import (
     bundled_components,
     folded_if_no_servo,
 )
-from gaitopt.robots.schema.joint_patterns import by_joint
+from gaitopt.robots.schema.joint_patterns import ALL, by_joint, matching
 from gaitopt.robots.schema.legs_description import LegsShorthand
 
 # Seen from behind, a quarter turn anticlockwise makes a positive angle bend to the left.
@@ -76,6 +76,8 @@ class RobotFile(Graph, Components):
     """A servo for every joint, or by joint name and pattern, in place of the joint's own."""
     rest_deg: _Angle | dict[str, _Angle] | None = None
     """The rest angle of every joint, or by joint name and pattern."""
+    leg_joints: tuple[str, ...] | None = Field(default=None, max_length=MAX_JOINTS)
+    """Names and patterns of joints. The limbs that have one are the legs. None finds them."""
     front: Literal["+x", "-x", "+y", "-y"] | None = None
     """Where the robot faces after `orientation_deg`. It is then turned to face +x."""
     urdf: str | None = None
@@ -101,6 +103,18 @@ class RobotFile(Graph, Components):
             return {joint: folded_if_no_servo(name) for joint, name in servo.items()}
         return servo and folded_if_no_servo(servo)
 
+    @field_validator("leg_joints", mode="before")
+    @classmethod
+    def _one_pattern_is_a_list(cls, patterns: object) -> object:
+        return [patterns] if isinstance(patterns, str) else patterns
+
+    @field_validator("legs", mode="before")
+    @classmethod
+    def _is_no_list_of_limbs(cls, legs: object) -> object:
+        if isinstance(legs, list | str):
+            raise ValueError("is a table that builds a robot. To pick its legs, use leg_joints.")
+        return legs
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         given = [
@@ -113,6 +127,8 @@ class RobotFile(Graph, Components):
             )
         if self.legs is not None and not self.servo:
             raise ValueError('[legs] needs a servo. Add servo = "mg996r", above the [legs] line.')
+        if self.leg_joints is not None and (self.chain or self.legs):
+            raise ValueError("leg_joints goes with [modules], mjcf and urdf. Remove it.")
         if self.links and not self.modules:
             raise ValueError("links go with [modules]. Remove them, or list the modules.")
         return self
@@ -146,11 +162,16 @@ class RobotFile(Graph, Components):
             return list(self.servo.values())
         return [self.servo] if self.servo else []
 
+    def singled_out(self, joint: str) -> bool:
+        """Return whether `servo` gives a joint an entry by its name, or by a pattern but "*"."""
+        patterns = self.servo if isinstance(self.servo, dict) else ()
+        return any(matching(pattern, [joint]) for pattern in patterns if pattern != ALL)
+
     def module_servos(self) -> dict[str, str]:
-        """Return the name of each module's servo, in joint order."""
-        modules = self.graph().modules
-        names = {module: self.module_type(kind).servo for module, kind in modules.items()}
-        return names | by_joint("servo", self.servo or None, list(modules))
+        """Return the name of the servo of each module that has a joint, in joint order."""
+        types = {module: self.module_type(kind) for module, kind in self.graph().modules.items()}
+        names = {module: kind.servo for module, kind in types.items() if not kind.is_rigid}
+        return names | by_joint("servo", self.servo or None, list(names))
 
     def leg_servos(self, legs: LegsShorthand) -> dict[str, Servo]:
         """Return the servo of each joint of the `[legs]` shorthand, in joint order."""

@@ -26,7 +26,7 @@ def by_joint(key: str, given: T | Mapping[str, T] | None, joints: Sequence[str])
         return dict.fromkeys(joints, given)
     values: dict[str, T] = {}
     for pattern in sorted(given, key=lambda pattern: (pattern in joints, _literals(pattern))):
-        matches = [pattern] if pattern in joints else _matches(pattern, joints)
+        matches = matching(pattern, joints)
         if not matches:
             raise InputError(f"{key}: {unknown_name('joint or pattern', pattern, joints)}")
         values |= dict.fromkeys(matches, given[pattern])
@@ -37,6 +37,8 @@ def _literals(pattern: str) -> int:
     return len(pattern) - pattern.count("*") - pattern.count("?")
 
 
-def _matches(pattern: str, joints: Sequence[str]) -> list[str]:
-    """Return the joints that a shell-style pattern matches, in any letter case."""
+def matching(pattern: str, joints: Sequence[str]) -> list[str]:
+    """Return the joint of this name, or those that it matches as a shell pattern, in any case."""
+    if pattern in joints:
+        return [pattern]
     return [joint for joint in joints if fnmatchcase(joint.casefold(), pattern.casefold())]

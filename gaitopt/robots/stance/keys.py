@@ -1,4 +1,4 @@
-"""Fills in what a legged robot's file leaves out: `orientation_deg`, `front` and `rest_deg`."""
+"""Fills in what a legged robot's file leaves out: which way it faces, its legs and their pose."""
 
 import json
 from itertools import takewhile
@@ -10,24 +10,22 @@ from gaitopt.activity import announce
 from gaitopt.errors import warn
 from gaitopt.gaits.leg import Leg
 from gaitopt.robots.mjcf.importing import imported_spec
-from gaitopt.robots.modular.assembly import assemble
-from gaitopt.robots.modular.model import modular_spec
-from gaitopt.robots.modular.solids import refuse_overlap
 from gaitopt.robots.physics import introspection
-from gaitopt.robots.physics.mujoco_api import compiling
-from gaitopt.robots.physics.placement import FRONT_YAW_DEG, set_rest_angles, turn_base
 from gaitopt.robots.physics.surfaces import solid_geoms, surface_points
 from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.joint_patterns import by_joint
+from gaitopt.robots.specs import robot_model
 from gaitopt.robots.stance import facing
-from gaitopt.robots.stance.legs import find_legs, foot_geoms
+from gaitopt.robots.stance.legs import arms_among, find_legs, foot_geoms
 from gaitopt.robots.stance.limbs import Limb
 from gaitopt.robots.stance.pose import find_stance
+
+_IN_PLACE_RAD = 1e-3
 
 
 def with_found_orientation(file: RobotFile) -> RobotFile:
     """Return the file with an `orientation_deg` that stands the robot up, if z is not up."""
-    model = _compiled(file)
+    model = robot_model(file)
     up = facing.up_axis(model, introspection.posed(model))
     # Legs that point upwards are as likely to be folded as the robot is to be upside down.
     if up in ("+z", "-z"):
@@ -46,12 +44,12 @@ def with_found_stance(file: RobotFile) -> RobotFile:
     """
     if file.chain is not None or file.legs is not None:
         return file
-    model = _compiled(file)
+    model = robot_model(file)
     data = introspection.posed(model)
     has_keyframe = file.mjcf is not None and bool(imported_spec(file.mjcf, file).keys)
     names = [model.joint(joint).name for joint in introspection.driven_joints(model)]
     given = by_joint("rest_deg", file.rest_deg, names)
-    legs = find_legs(model, data, standing=has_keyframe)
+    legs = find_legs(model, data, standing=has_keyframe, leg_joints=file.leg_joints)
     up = "+z" if file.mjcf is None else facing.up_axis(model, data)
     if up != "+z" and not (up == "-z" and legs):
         warn(
@@ -73,6 +71,9 @@ def with_found_stance(file: RobotFile) -> RobotFile:
         return file
     if file.mjcf is None and lies_on_trunk(model, data, foot_geoms(model, legs)):
         return file
+    if file.leg_joints is None and (arms := arms_among(legs)):
+        file = _with_legs_named(file, model, [limb for limb in legs if limb not in arms])
+        legs = find_legs(model, data, leg_joints=file.leg_joints)
     front, evidence = facing.front_axis(model, data, legs)
     if file.front is None and front != "+x":
         seems = f"{file.name}: it seems to face {front}, as {evidence}."
@@ -81,8 +82,9 @@ def with_found_stance(file: RobotFile) -> RobotFile:
         else:
             warn(f'{seems} It is turned by front = "{front}". Set that key if this is wrong.')
             file = file.model_copy(update={"front": front})
-            model = _compiled(file)
-            legs = find_legs(model, introspection.posed(model), standing=False)
+            model = robot_model(file)
+            data = introspection.posed(model)
+            legs = find_legs(model, data, standing=False, leg_joints=file.leg_joints)
     if has_keyframe or not legs or any(names[j] in given for j in _joints(legs)):
         return file
     found = {names[joint]: angle for joint, angle in find_stance(model, legs).items()}
@@ -90,7 +92,33 @@ def with_found_stance(file: RobotFile) -> RobotFile:
         f"{file.name} has no standing pose, so it gets this one:\n"
         f"rest_deg = {_inline_table(_by_pattern(given | found, names))}"
     )
-    return file.model_copy(update={"rest_deg": given | found})
+    file = file.model_copy(update={"rest_deg": given | found})
+    # Bent knees bring a hanging arm nearer the ground, where it could pass for a leg.
+    model = robot_model(file)
+    posed = find_legs(model, introspection.posed(model), leg_joints=file.leg_joints)
+    return _with_legs_named(file, model, list(legs)) if posed.keys() - legs.keys() else file
+
+
+def _with_legs_named(file: RobotFile, model: Any, legs: list[Limb]) -> RobotFile:
+    names = tuple(model.joint(limb.hinges[-1]).name for limb in legs)
+    announce(
+        f"{file.name} has limbs that seem to be arms, so it gets this key:\n"
+        f"leg_joints = {json.dumps(names, ensure_ascii=False)}"
+    )
+    return file.model_copy(update={"leg_joints": names})
+
+
+def with_followers_posed(file: RobotFile) -> RobotFile:
+    """Return the file with a `rest_deg`, if without one a mimic joint would start out of place."""
+    if file.mjcf is None or file.rest_deg is not None or "<equality" not in file.mjcf:
+        return file
+    model = robot_model(file)
+    rest = introspection.rest_pose(model)
+    if np.allclose(rest.qpos, introspection.posed(model).qpos, atol=_IN_PLACE_RAD):
+        return file
+    # Any `rest_deg` places the followers, and leaves the joints that it omits where they are.
+    first = model.joint(introspection.driven_joints(model)[0]).name
+    return file.model_copy(update={"rest_deg": {first: round(float(np.degrees(rest.ctrl[0])), 3)}})
 
 
 def lies_on_trunk(model: Any, data: Any, feet: tuple[int, ...]) -> bool:
@@ -109,22 +137,6 @@ def _turn(up: str) -> list[int]:
 
 def _joints(legs: dict[Limb, Leg]) -> list[int]:
     return [joint for leg in legs.values() for joint in leg.joints]
-
-
-def _compiled(file: RobotFile) -> Any:
-    """Return the MjModel of the robot as the file has it so far."""
-    if file.mjcf is None:
-        assembly = assemble(file)
-        refuse_overlap(assembly)
-        spec = modular_spec(assembly, file)
-    else:
-        spec = imported_spec(file.mjcf, file)
-    with compiling():
-        if file.front not in (None, "+x"):
-            turn_base(spec, (0.0, 0.0, FRONT_YAW_DEG[file.front]))
-        if file.rest_deg is not None:
-            set_rest_angles(spec, file.rest_deg)
-        return spec.compile()
 
 
 def _by_pattern(angles_deg: dict[str, float], joints: list[str]) -> dict[str, float]:

@@ -1,33 +1,42 @@
 """Decides which of a robot's limbs are legs, and pairs and names them, from the geometry alone."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from gaitopt.errors import InputError, unknown_name
 from gaitopt.gaits.leg import Leg, Side
 from gaitopt.robots.physics import introspection
+from gaitopt.robots.schema.joint_patterns import matching
 from gaitopt.robots.stance.limbs import SHORT_LINK, Limb, find_limbs
 
 MIRROR = np.array([1.0, -1.0, 1.0])
-# These three are shares of a leg's length.
+# These four are shares of a leg's length.
 _SAME = 0.12
 _ON_MIDLINE = 0.02
 _RAISED = 0.35
+_SHOULDER = 0.25
 
 _REACH_SAMPLES = 256
 _ROW_NAMES = {1: [""], 2: ["front", "hind"], 3: ["front", "middle", "hind"]}
 
 
-def find_legs(model: Any, data: Any, *, standing: bool = True) -> dict[Limb, Leg]:
+def find_legs(
+    model: Any, data: Any, *, standing: bool = True, leg_joints: Sequence[str] | None = None
+) -> dict[Limb, Leg]:
     """Return the legs, from front to back and left before right, each under its limb.
 
     Args:
         model: The compiled robot.
         data: The robot at rest.
         standing: Whether the pose is meant for standing, so that a raised limb is no leg.
+        leg_joints: The robot file's key, which leaves nothing to guess.
     """
     limbs = find_limbs(model, data)
+    if leg_joints is not None:
+        return _named_legs(model, data, limbs, leg_joints)
     if len(limbs) < 2:
         return {}
     legs = {limb: limb.as_leg(model, data) for limb in limbs}
@@ -39,6 +48,35 @@ def find_legs(model: Any, data: Any, *, standing: bool = True) -> dict[Limb, Leg
         # Two limbs that lie flat are the halves of a chain.
         return {}
     return _arranged(legs)
+
+
+def arms_among(legs: dict[Limb, Leg]) -> set[Limb]:
+    """Return the limbs that leave the trunk above two others, rather than ahead of them."""
+    hips_m = np.reshape([leg.hip_m for leg in legs.values()], (-1, 3))
+    least_m = _SHOULDER * np.array([leg.length_m for leg in legs.values()])
+    ahead_m, _, above_m = (hips_m[:, None] - hips_m).transpose(2, 0, 1)
+    below = (above_m > np.maximum(np.abs(ahead_m), least_m)).sum(axis=1)
+    return {limb for limb, count in zip(legs, below, strict=True) if count >= 2}
+
+
+def _named_legs(
+    model: Any, data: Any, limbs: list[Limb], patterns: Sequence[str]
+) -> dict[Limb, Leg]:
+    """Return the limbs that have a joint which a pattern matches."""
+    legs = {limb: limb.as_leg(model, data) for limb in limbs}
+    # A limb that hangs from a hub of its own is still only the part that is built like the others.
+    alike = _without_heads_and_tails(model, data, legs) if legs else {}
+    legs |= alike
+    by_foot = {limb.hinges[-1]: limb for limb in legs}
+    owners = {model.joint(j).name: by_foot[limb.hinges[-1]] for limb in limbs for j in limb.hinges}
+    chosen = set()
+    for pattern in patterns:
+        if not (names := matching(pattern, list(owners))):
+            raise InputError(f"leg_joints: {unknown_name('joint of a limb', pattern, owners)}")
+        chosen |= {owners[name] for name in names}
+    if len(chosen) == 1:
+        raise InputError("leg_joints: it names one limb. Name two or more, or give [] for none.")
+    return _arranged({limb: leg for limb, leg in legs.items() if limb in chosen}) if chosen else {}
 
 
 def foot_geoms(model: Any, legs: dict[Limb, Leg]) -> tuple[int, ...]:

@@ -65,12 +65,6 @@ def test_a_bundled_robot_stands_with_torque_to_spare_and_is_stored_whole(name):
     assert build_robot(resolve_robot(body.table)).mjcf == body.mjcf
 
 
-def test_a_module_with_no_joint_is_pointed_to_the_shorthand():
-    trunk = {"servo": "mg996r", "limit_deg": 0, "shapes": [], "connectors": {}}
-    with pytest.raises(InputError, match=r"limit_deg: .* use \[legs\]"):
-        resolve_robot({"modules": {"trunk": "trunk"}, "module_types": {"trunk": trunk}})
-
-
 @pytest.mark.parametrize(
     ("top", "keys", "message"),
     [

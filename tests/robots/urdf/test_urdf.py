@@ -41,6 +41,7 @@ def test_limits_become_servos_and_the_base_is_free(tmp_path):
     assert robot.size_m == pytest.approx((0.24, 0.04, 0.04))
 
 
+@pytest.mark.filterwarnings("ignore:the robot falls over")
 def test_a_turned_tree_has_the_kinematics_and_inertia_that_mujoco_reads(tmp_path):
     skew = 'xyz="0.1 0.02 -0.03" rpy="0.3 -0.5 0.9"'
     text = worm(

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.robots.mjcf.importing import imported_spec, parse_mjcf
+from gaitopt.robots.mjcf.importing import parse_mjcf
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
-from gaitopt.robots.physics.placement import set_rest_angles
 from gaitopt.robots.schema.description import RobotFile
+from gaitopt.robots.specs import robot_model
 
 NEAR_REST_DEG = 25.0
 _POSES_NEAR_REST = 32
@@ -20,11 +20,8 @@ def without_overlaps(file: RobotFile, text: str) -> tuple[str, list[tuple[str, s
     Those are the bodies that overlap at rest, and those two joints apart that overlap near rest:
     a convex hull fills in the bracket in which the next link but one turns.
     """
-    spec = imported_spec(text, file)
+    model = robot_model(file)
     with compiling():
-        if file.rest_deg is not None:
-            set_rest_angles(spec, file.rest_deg)
-        model = spec.compile()
         rest_rad = introspection.rest_pose(model).ctrl
         pairs = _overlapping(model, rest_rad)
         shape = (_POSES_NEAR_REST, model.nu)
