@@ -21,6 +21,7 @@ MAX_LOAD = 0.35
 """The share of stall torque that standing may take. A trot or a tripod gait doubles it."""
 EXTENSION, MAX_EXTENSION = 0.74, 0.92
 """The preferred and greatest distance from an upright leg's hip to its foot, over full reach."""
+BIPED_EXTENSION = 0.9
 
 
 def shortfall(value: float | np.ndarray, least: float | np.ndarray) -> np.ndarray:
@@ -40,7 +41,7 @@ class LegGoals:
         load_per_m: The share of stall torque that the leg's part of the weight takes for each
             metre of lever, shape (joints,).
         belly_z_m: The height of the trunk's lowest point.
-        knees_forward: Whether a straight leg should bend as a person's does.
+        is_biped: Whether a straight leg should bend as a person's does: forwards, and little.
     """
 
     leg: Leg
@@ -49,7 +50,7 @@ class LegGoals:
     limits_deg: np.ndarray
     load_per_m: np.ndarray
     belly_z_m: float
-    knees_forward: bool
+    is_biped: bool
 
     def residuals(self, offsets_deg: np.ndarray, pose: LegPose) -> np.ndarray:
         """Return the requirements and the preferences together, shape (poses, n)."""
@@ -120,12 +121,12 @@ class LegGoals:
         bend = (knee_m - (hip_m + pose.foot_m) / 2) @ ahead[:, None] / length_m
         thigh, shin = modelled.links_m[hip : self._shin].sum(axis=0), modelled.links_m[self._shin]
         modelled_bend = np.cross(thigh, shin) @ np.cross(ahead, [0, 0, -1]) / length_m**2
-        usual = 1 if self.knees_forward or not is_pitch else -1
+        usual = 1 if self.is_biped or not is_pitch else -1
         direction = np.sign(modelled_bend) if abs(modelled_bend) > 0.03 else usual
         return [
             3 * reach @ ahead[:, None] / length_m,
             2 * (knee_axis - across),
-            2 * (self._extension(pose) - EXTENSION),
+            2 * (self._extension(pose) - (BIPED_EXTENSION if self.is_biped else EXTENSION)),
             0.3 * shortfall(direction * bend, 0.0),
         ]
 

@@ -69,7 +69,7 @@ class _Stance:
                 limits_deg=limits_deg[:, joints],
                 load_per_m=weight_n / len(legs) / stall_n_m[joints],
                 belly_z_m=min(belly_z_m - data.subtree_com[base, 2], present.hip_m[2]),
-                knees_forward=len(legs) == 2,
+                is_biped=len(legs) == 2,
             )
             self.goals.append(goals)
         self.joints = [joint for leg in legs.values() for joint in leg.joints]
