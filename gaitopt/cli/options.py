@@ -144,7 +144,7 @@ def robot_and_gait(sources: list[str]) -> tuple["Robot | str", str]:
 
 def load_gait_for(robot: str | None, source: str | Path, frequency_hz: float | None) -> "Gait":
     """Load a gait, and fit it to `robot` if one is given. Only fitting needs MuJoCo."""
-    from gaitopt.gaits.formats import load_gait
+    from gaitopt.gaits.formats import load_gait, on_robot
 
     if robot is None:
         return load_gait(source, None, frequency_hz)
@@ -154,4 +154,4 @@ def load_gait_for(robot: str | None, source: str | Path, frequency_hz: float | N
     gait = fitted_gait(loaded, source, frequency_hz)
     if gait.robot != loaded.table:
         gait = replace(gait, verification=None, measurement=None)
-    return replace(gait, skeleton=loaded.skeleton, robot=loaded.table)
+    return replace(on_robot(gait, source, loaded.skeleton), robot=loaded.table)

@@ -25,6 +25,8 @@ class Gait:
         ground: The `[ground]` table that the gait was made for.
         verification: The verified metrics and scores, in SI units with angles in degrees.
         measurement: The speed that `gaitopt tune` measured, with its standard error.
+        centred_on_zero: Whether the gait is from gaitopt 0.1.0, whose servos all had the middle of
+            their travel at 0 degrees.
     """
 
     table: GaitTable
@@ -35,6 +37,7 @@ class Gait:
     ground: dict[str, Any] | None = None
     verification: dict[str, Any] | None = None
     measurement: dict[str, Any] | None = None
+    centred_on_zero: bool = False
 
     def __repr__(self) -> str:
         return f"<Gait {self._headline()}>"

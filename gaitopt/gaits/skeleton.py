@@ -11,6 +11,7 @@ from gaitopt.files.settings import Settings
 from gaitopt.gaits.leg import Leg
 
 MAX_JOINTS = 500
+HOBBY_TRAVEL_DEG = 180.0
 FrameRate = Annotated[float, Field(ge=1, le=1000)]
 
 
@@ -32,6 +33,10 @@ class Joint(Settings):
     """The unit vector along which a positive rotation from rest moves the joint's child links."""
     up: tuple[float, float, float] | None = None
     """The up direction at rest in the module's own axes, if the joint belongs to a module."""
+    servo_centre_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    """The angle at the middle of the servo's travel. servo_travel.py has what None stands for."""
+    servo_travel_deg: Annotated[float, Field(ge=1, le=3600)] | None = None
+    """The angle that a hobby servo's pulses span, if that is not HOBBY_TRAVEL_DEG."""
 
     @model_validator(mode="after")
     def _limits_ascend(self) -> Self:
@@ -159,24 +164,3 @@ class Skeleton(Settings):
             for index, parent in zip(kept, parents, strict=True)
         ]
         return Skeleton(joints=tuple(joints), frame_rate_hz=self.frame_rate_hz)
-
-
-def servo_centres_deg(skeleton: Skeleton, travel_deg: float) -> np.ndarray:
-    """Return each joint's angle at the middle of an uncalibrated servo's travel, shape (joints,).
-
-    All are 0, unless some joint rests out of a servo's reach, or loses part of a range that lies
-    on one side of zero. Then each servo that gains by it is centred on the rest pose.
-    """
-    reach_deg, rest_deg = travel_deg / 2, skeleton.rest_deg
-    lower_deg = np.array([joint.lower_deg for joint in skeleton.joints])
-    upper_deg = np.array([joint.upper_deg for joint in skeleton.joints])
-    about_zero, about_rest = (
-        np.minimum(upper_deg, centre + reach_deg) - np.maximum(lower_deg, centre - reach_deg)
-        for centre in (0.0, rest_deg)
-    )
-    out_of_reach = np.abs(rest_deg) > reach_deg
-    covers_more = about_rest > about_zero + 1e-6
-    one_sided = (lower_deg >= 0) | (upper_deg <= 0)
-    if not (out_of_reach | (one_sided & covers_more)).any():
-        return np.zeros(len(rest_deg))
-    return np.where(out_of_reach | covers_more, rest_deg.round(2), 0.0)

@@ -106,8 +106,12 @@ class Calibration:
             keys: dict[str, Any] = {address: servos.protocol.channels[index]}
             keys |= servos.settings[index].model_dump(include={"direction", "trim_deg"})
             keys |= given[index].model_dump(exclude_unset=True, exclude={"id", "channel"})
-            if servos.skeleton and (rest_deg := float(servos.wanted_rest_deg[index])):
-                keys["rest_deg"] = round(rest_deg, 2)  # For gait files that name no robot.
+            if servos.skeleton:  # For gait files that name no robot.
+                own = servos.skeleton.joints[index]
+                if own.rest_deg:
+                    keys["rest_deg"] = round(own.rest_deg, 2)
+                if own.servo_travel_deg and address == "channel":
+                    keys["travel_deg"] = float(servos.travels_deg[index])
             table["joints"][joint] = keys
         return table
 

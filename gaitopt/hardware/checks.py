@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gaitopt.errors import InputError, warn
+from gaitopt.gaits.servo_travel import past_limits
 from gaitopt.gaits.table import GaitTable
 from gaitopt.hardware.protocols import Pca9685
 from gaitopt.hardware.servos import Servos
 
-LIMIT_TOLERANCE_DEG = 0.1
 ASSUMED_SERVO_SPEED_DEG_S = 600.0  # Faster than most servos.
 MAX_LINK_LOAD = 0.9
 _COMMON_BAUDS = (38_400, 57_600, 115_200, 1_000_000, 2_000_000, 4_000_000)
@@ -27,16 +27,10 @@ def _refuse(problem: str, force: bool) -> None:
 
 def check_limits(table: GaitTable, servos: Servos, force: bool = False) -> None:
     """Refuse a gait that takes a joint past its limits."""
-    lowest, highest = table.frames_deg.min(axis=0), table.frames_deg.max(axis=0)
-    excess = np.maximum(servos.lower_deg - lowest, highest - servos.upper_deg)
-    worst = int(excess.argmax())
-    if excess[worst] > LIMIT_TOLERANCE_DEG:
-        _refuse(
-            f"{table.joints[worst]} goes from {lowest[worst]:.1f} to {highest[worst]:.1f} degrees, "
-            f"past its limits of {servos.lower_deg[worst]:.1f} to {servos.upper_deg[worst]:.1f}. "
-            "Use a smaller amplitude, or correct limits_deg or travel_deg in the hardware file.",
-            force,
-        )
+    limits_deg = np.array([servos.lower_deg, servos.upper_deg])
+    mounting = servos.reach_deg, servos.wanted_rest_deg, np.sign(servos.per_deg)
+    if problem := past_limits(table, limits_deg, *mounting):
+        _refuse(problem, force)
 
 
 def check_speed(table: GaitTable, speed: float, servos: Servos, force: bool = False) -> None:

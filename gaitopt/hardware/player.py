@@ -2,10 +2,12 @@
 
 import math
 import os
+import pkgutil
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -18,17 +20,21 @@ from gaitopt.hardware.boards import Board, Sensors, SerialBoard
 from gaitopt.hardware.checks import check_bandwidth, check_limits, check_speed
 from gaitopt.hardware.control_loop import ControlLoop, EachFrame
 from gaitopt.hardware.mixer import Controls, Mixer, scaled
+from gaitopt.hardware.mounting import servos_for, warn_of_other_mountings
 from gaitopt.hardware.pacing import InstantClock
 from gaitopt.hardware.pilot import Pilot
 from gaitopt.hardware.pose_feed import PoseFeed, PoseFunction, ThreadedPoseFeed
 from gaitopt.hardware.reflexes import Reflexes
 from gaitopt.hardware.repertoire import GaitSources, load_repertoire
-from gaitopt.hardware.servos import load_servos
 from gaitopt.hardware.steering import steering_for
 from gaitopt.navigation.moves import repertoire_moves
 from gaitopt.navigation.navigator import Navigator
 from gaitopt.navigation.route import make_route
 from gaitopt.signals import on_ending_signals
+
+SIMULATOR = "sim"
+# An optional plug-in, named and not imported: it needs MuJoCo, which the light install lacks.
+_SIMULATED_BOARD = "gaitopt.virtual.simulated_board:SimulatedBoard"
 
 
 class Player:
@@ -43,7 +49,7 @@ class Player:
         protocol: A built-in protocol's name, or `module:Class`. The default is the hardware
             file's protocol, or else "gaitopt".
         hardware: The path of a hardware file. Without one, the joints are on consecutive
-            channels, with the protocol's usual range, centred on zero or else on the rest pose.
+            channels, with the protocol's usual range, and the gait's servo centres and travels.
         baud: Overrides the baud rate of the hardware file and the protocol.
         rate_hz: Frames a second. The default is the hardware file's, or else the robot's, or 50.
         speed: The initial frequency multiplier, from -3 to 3.
@@ -78,18 +84,20 @@ class Player:
     ) -> None:
         self.gaits = load_repertoire(gaits)
         self.controls = Controls(tuple(self.gaits), speed, amplitude)
-        skeleton = next((gait.skeleton for gait in self.gaits.values() if gait.skeleton), None)
         first = self.gaits[self.controls.gait]
-        joints = skeleton.names if skeleton else first.table.joints
-        self.servos = load_servos(joints, skeleton, hardware, protocol, baud, rate_hz)
+        leader = next(
+            (name for name in self.gaits if self.gaits[name].skeleton), self.controls.gait
+        )
+        self.servos = servos_for(self.gaits[leader], hardware, protocol, baud, rate_hz)
         check_bandwidth(self.servos)
         self.tables: dict[str, GaitTable] = {}
         for name, gait in self.gaits.items():
             with error_context(f"gait {name!r}"):
-                self.tables[name] = gait.table.reordered(joints)
+                self.tables[name] = gait.table.reordered(self.servos.joints)
                 as_played = scaled(self.tables[name], amplitude)
                 check_limits(as_played, self.servos, force)
                 check_speed(as_played, speed, self.servos, force)
+        warn_of_other_mountings(self.gaits, leader, self.servos)
         self._steering = steering_for(first, self.servos)
         self.can_steer = bool(np.any(self._steering) or {"left", "right"} & self.gaits.keys())
         self.senses = Reflexes(self.gaits, self.servos).senses
@@ -109,7 +117,7 @@ class Player:
         """Play until `duration_s`, `stop()` or a signal, then ramp out.
 
         Args:
-            port: A serial port, such as "/dev/ttyUSB0".
+            port: A serial port, such as "/dev/ttyUSB0", or "sim" for the simulated robot.
             duration_s: The time before the ramp out begins. None plays until stopped.
             each_frame: Called as `each_frame(time_s, angles_deg)` with the gait's angles, shape
                 (joints,), before the ramp and the limits. May set the controls. Returns other
@@ -133,6 +141,7 @@ class Player:
                 the ramp out.
         """
         _check_duration(duration_s)
+        port = self._or_simulated(port, real_time=duration_s is None)
         with self._connected(port, sensors, log) as loop, on_ending_signals(self._on_signal):
             loop.run(duration_s or math.inf, each_frame)
         return self.report
@@ -155,7 +164,7 @@ class Player:
         if they return within 10 s.
 
         Args:
-            port: A serial port, such as "/dev/ttyUSB0".
+            port: A serial port, such as "/dev/ttyUSB0", or "sim" for the simulated robot.
             waypoints: One (x, y) in metres or a list of them, in the frame of `pose`.
             pose: Returns (x_m, y_m, heading_deg), with the heading anticlockwise from x, or None
                 if the pose is not known. A fourth value is the measurement's age in seconds.
@@ -177,6 +186,7 @@ class Player:
         """
         _check_duration(duration_s)
         route = make_route(waypoints, tolerance_m, self.servos.skeleton)
+        port = self._or_simulated(port, real_time=False)
         if pose is None and isinstance(port, Board):
             pose = port.pose
         if not callable(pose):
@@ -214,7 +224,7 @@ class Player:
         The ramp out also happens if the block raises an error or is interrupted.
 
         Args:
-            port: A serial port, such as "/dev/ttyUSB0".
+            port: A serial port, such as "/dev/ttyUSB0", or "sim" for the simulated robot.
             sensors: As in `play`. Called from the background thread.
             log: A .parquet file for the commanded and measured angles.
 
@@ -226,6 +236,7 @@ class Player:
             GaitoptError: The board does not answer, or a servo cannot be driven safely. A lost
                 connection or a tripped servo sets `stopping`, and is raised when the block ends.
         """
+        port = self._or_simulated(port, real_time=True)
         with self._connected(port, sensors, log) as loop, ThreadPoolExecutor(1) as thread:
             try:
                 outcome = thread.submit(loop.run, math.inf, None)
@@ -266,13 +277,25 @@ class Player:
                 file cannot be written.
         """
         source = port if isinstance(port, Board) else self.servos.protocol
-        if not source.reports_position:
+        if port != SIMULATOR and not source.reports_position:
             raise InputError(
                 f"{self.servos.protocol_name} servos do not report their position, so there is "
                 "nothing to log. Leave out --log."
             )
         check_bandwidth(self.servos, measuring=True)
         return AngleLog(destination, self.servos.joints)
+
+    def _or_simulated(self, port: str | Board, real_time: bool) -> str | Board:
+        """Return the simulator's board for "sim", and any other port as it is."""
+        if port != SIMULATOR:
+            return port
+        if find_spec("mujoco") is None:
+            raise InputError(
+                f"the port {SIMULATOR!r} needs the simulator, which the light install leaves out. "
+                "Use a full install: `pip install .` in a clone, in another environment."
+            )
+        board: Board = pkgutil.resolve_name(_SIMULATED_BOARD)(self, real_time=real_time)
+        return board
 
     def _open(self, port: str) -> SerialBoard:
         tables = [scaled(table, self.controls.amplitude) for table in self.tables.values()]

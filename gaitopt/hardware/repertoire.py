@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 from gaitopt.errors import InputError
 from gaitopt.files.paths import user_path
-from gaitopt.gaits.formats import WINNER_FILE, load_gait
+from gaitopt.gaits.formats import WINNER_FILE, load_gait, on_robot
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.skeleton import Skeleton
 
@@ -39,7 +38,7 @@ def load_repertoire(
     for number, (name, source) in enumerate(named, start=1):
         unique = f"{name} {number}" if name in gaits else name
         gait = source if isinstance(source, Gait) else load_gait(source, skeleton, frequency_hz)
-        gaits[unique] = replace(gait, skeleton=skeleton or gait.skeleton)
+        gaits[unique] = on_robot(gait, source, skeleton) if skeleton else gait
     return gaits
 
 

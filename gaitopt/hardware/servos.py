@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaitopt.errors import InputError, unknown_name
+from gaitopt.errors import InputError, listed, unknown_name
 from gaitopt.files.settings import error_context, validate
-from gaitopt.gaits.skeleton import Skeleton, servo_centres_deg
+from gaitopt.gaits.servo_travel import LIMIT_TOLERANCE_DEG, usual_centres_deg
+from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings, read_hardware_file
 from gaitopt.hardware.protocols import DEFAULT_PROTOCOL, PROTOCOLS, Pca9685, Protocol
 from gaitopt.hardware.protocols.bus import ServoBus
@@ -32,6 +33,8 @@ class Servos:
     Attributes:
         setups: What each servo says about itself, or None where it has not been asked.
         from_file: False if there is no hardware file, so that no trim has a meaning to keep.
+        centres_deg: The angle chosen for mid-range where no trim is given, and 0 where one is.
+        travels_deg: The angle that each servo's range spans.
     """
 
     def __init__(
@@ -121,12 +124,15 @@ class Servos:
         """Work out the trims, scales, limits and rest pose from the file and the setups."""
         indices = range(len(self.joints))
         self.settings = self._settings(self.hardware)
+        self.centres_deg = np.array([self._centre_deg(index) for index in indices])
         self.settings = [self._with_trim(index) for index in indices]
         ranges = np.array([self._range(index) for index in indices], dtype=float)
-        per_deg = (ranges[:, 1] - ranges[:, 0]) / [self._travel_deg(index) for index in indices]
+        self.travels_deg = np.array([self._travel_deg(index) for index in indices], dtype=float)
+        per_deg = (ranges[:, 1] - ranges[:, 0]) / self.travels_deg
         self.per_deg = per_deg * [servo.direction for servo in self.settings]
         self.zero = ranges.mean(axis=1) + per_deg * [servo.trim_deg for servo in self.settings]
         self._lowest, self._highest = ranges.clip(*self.protocol.valid_range).T
+        self.reach_deg = np.sort([self.angles(self._lowest), self.angles(self._highest)], axis=0)
         self.lower_deg, self.upper_deg = self._limits()
         for index, setup in enumerate(self.setups):
             if setup and setup.limits:
@@ -140,26 +146,56 @@ class Servos:
             return np.array(self.skeleton.rest_deg, dtype=float)
         return np.array([servo.rest_deg or 0.0 for servo in self.settings])
 
-    def _with_trim(self, index: int) -> JointSettings:
-        """Return a joint's settings, trimmed to rest at mid-range where zero would not do.
+    def usual_centre_deg(self, index: int) -> float:
+        """Return a joint's centre where neither its gait nor the hardware file states one.
 
-        A trim that is given always holds. In a hardware file, an absent trim is 0 unless the rest
-        pose would then be out of reach.
+        In a hardware file, an absent trim is 0 unless the rest pose would then be out of reach.
         """
-        servo, travel_deg = self.settings[index], self._travel_deg(index)
+        travel_deg = self.settings[index].travel_deg or self._usual_travel_deg(index)
+        if self.skeleton and not self.from_file:
+            return float(usual_centres_deg(self.skeleton, travel_deg)[index])
+        rest_deg = float(self.wanted_rest_deg[index])
+        return round(rest_deg, 2) if abs(rest_deg) > travel_deg / 2 else 0.0
+
+    def _centre_deg(self, index: int) -> float:
+        if "trim_deg" in self.settings[index].model_fields_set:
+            return 0.0
+        joint = self.skeleton.joints[index] if self.skeleton else None
+        if joint is None or joint.servo_centre_deg is None:
+            return self.usual_centre_deg(index)
+        # Bus servos are mounted with the joint's zero at mid-range, and mostly have the reach.
+        reach_deg = self._travel_deg(index) / 2 + LIMIT_TOLERANCE_DEG
+        suits_zero = max(-joint.lower_deg, joint.upper_deg) <= reach_deg
+        return 0.0 if isinstance(self.protocol, ServoBus) and suits_zero else joint.servo_centre_deg
+
+    def _with_trim(self, index: int) -> JointSettings:
+        """Return a joint's settings, with the trim of its centre unless one is given."""
+        servo = self.settings[index]
         if "trim_deg" in servo.model_fields_set:
             return servo
-        if self.skeleton and not self.from_file:
-            centre_deg = float(servo_centres_deg(self.skeleton, travel_deg)[index])
-        else:
-            rest_deg = float(self.wanted_rest_deg[index])
-            centre_deg = round(rest_deg, 2) if abs(rest_deg) > travel_deg / 2 else 0.0
-        return servo.model_copy(update={"trim_deg": 0.0 - servo.direction * centre_deg})
+        trim_deg = 0.0 - servo.direction * float(self.centres_deg[index])
+        return servo.model_copy(update={"trim_deg": trim_deg})
+
+    def _usual_travel_deg(self, index: int) -> float:
+        setup = self.setups[index]
+        return (setup.usual_travel_deg if setup else None) or self.protocol.usual_travel_deg
 
     def _travel_deg(self, index: int) -> float:
-        setup = self.setups[index]
-        of_model = setup.usual_travel_deg if setup else None
-        return self.settings[index].travel_deg or of_model or self.protocol.usual_travel_deg
+        """Return the angle that a servo's range spans: as given, or else as its model has it."""
+        servo, setup = self.settings[index], self.setups[index]
+        if servo.travel_deg:
+            return servo.travel_deg
+        if not isinstance(self.protocol, ServoBus):
+            of_gait = self.skeleton.joints[index].servo_travel_deg if self.skeleton else None
+            return of_gait or self._usual_travel_deg(index)
+        if servo.ticks is None:
+            return self._usual_travel_deg(index)
+        # A tick has one size, whichever ticks are used. [0, 4095] stands for the whole turn.
+        whole, travel_deg = self.protocol.assumed_scale(servo.ticks)
+        if setup and setup.usual_range:
+            whole, travel_deg = setup.usual_range, self._usual_travel_deg(index)
+        used, whole_ticks = servo.ticks[1] - servo.ticks[0], whole[1] - whole[0]
+        return travel_deg if abs(used - whole_ticks) <= 1 else travel_deg * used / whole_ticks
 
     def _keep_within(self, index: int, limits: tuple[float, float]) -> None:
         """Narrow a joint's range and limits to the values that its servo takes."""
@@ -172,11 +208,17 @@ class Servos:
     def _channels(self, kind: type[Protocol]) -> list[int]:
         """Return each joint's channel or id: the hardware file's, or else consecutive ones."""
         valid = kind.valid_channels
-        max_servos = kind.most_servos or len(valid)
+        max_servos = _max_servos(kind)
         if len(self.joints) > max_servos:
+            larger = [
+                name
+                for name, other in PROTOCOLS.items()
+                if other.unit == kind.unit and _max_servos(other) >= len(self.joints)
+            ]
             raise InputError(
                 f"the gait has {len(self.joints)} joints, but {self.protocol_name} has "
-                f"{max_servos} channels. Use a board with more."
+                f"{max_servos} channels. Use a board with more"
+                + (f", and give its --protocol: {listed(larger)}." if larger else ".")
             )
         users: dict[int, str] = {}
         for index, (joint, servo) in enumerate(zip(self.joints, self.settings, strict=True)):
@@ -215,7 +257,7 @@ class Servos:
 
     def _limits(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the hardware file's limits, or else the robot's, cut to each servo's reach."""
-        lower, upper = np.sort([self.angles(self._lowest), self.angles(self._highest)], axis=0)
+        lower, upper = self.reach_deg.copy()
         for index, rest_deg in enumerate(self.wanted_rest_deg):
             reaches = any(
                 lower[index] - 1e-9 <= angle <= upper[index] + 1e-9 for angle in (0, rest_deg)
@@ -249,6 +291,10 @@ def own_settings(joints: Sequence[str], hardware: HardwareFile) -> list[JointSet
         if found.setdefault(index, settings) is not settings:
             raise InputError(f"joints: {joints[index]!r} is given twice. Remove one.")
     return [found.get(index, JointSettings()) for index in range(len(joints))]
+
+
+def _max_servos(kind: type[Protocol]) -> int:
+    return kind.most_servos or len(kind.valid_channels)
 
 
 def _protocol_class(name: str) -> type[Protocol]:

@@ -9,7 +9,7 @@ from gaitopt.files.paths import user_path
 from gaitopt.gaits.formats.c_header import PulseMap, format_c_header
 from gaitopt.gaits.gait import Gait
 from gaitopt.hardware.checks import check_limits, check_speed
-from gaitopt.hardware.servos import load_servos
+from gaitopt.hardware.mounting import servos_for
 
 
 def save_calibrated_header(gait: Gait, hardware: Path, destination: Path) -> None:
@@ -17,7 +17,7 @@ def save_calibrated_header(gait: Gait, hardware: Path, destination: Path) -> Non
     if destination.suffix.lower() != ".h":
         raise InputError(f"{destination}: only a C header holds a calibration. Name it NAME.h.")
     gait.require_open_loop("Use `gaitopt play` instead.")
-    servos = load_servos(gait.table.joints, gait.skeleton, hardware)
+    servos = servos_for(gait, hardware)
     if servos.protocol.unit != "pulse_us":
         raise InputError(
             f"{hardware}: protocol: a C header holds pulse widths, which {servos.protocol_name} "

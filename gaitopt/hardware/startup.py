@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaitopt.errors import warn
-from gaitopt.hardware.checks import LIMIT_TOLERANCE_DEG
+from gaitopt.gaits.servo_travel import LIMIT_TOLERANCE_DEG
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.protocols.bus import START_TOLERANCE_DEG
 from gaitopt.hardware.protocols.state import ServoProblems

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import InputError
-from gaitopt.gaits.formats import save_gait
-from gaitopt.gaits.formats.c_header import format_c_header
+from gaitopt.gaits.formats.c_header import PulseMap, format_c_header
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
 from tests.hardware.waves import wave_deg
@@ -29,7 +28,9 @@ def gait(frames, names=None):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_names_stay_text_through_a_compiler(tmp_path):
     names = ("*/ #error", '"\\\n#error', "??/", "pié1")
-    save_gait(gait(np.array([[0] * 4, [1.234, -90, 0, 327]]), names), tmp_path / "gait.h")
+    winches = PulseMap((0, 1, 2, 3), np.full(4, 1500), np.ones(4), np.zeros(4))
+    header = format_c_header(gait(np.array([[0] * 4, [1.234, -90, 0, 327]]), names), winches)
+    (tmp_path / "gait.h").write_text(header)
     (tmp_path / "print.c").write_text(PRINTER)
     subprocess.run(["cc", "-std=c99", "-Werror", "print.c"], cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "a.out"]).decode().split("|")

@@ -46,16 +46,15 @@ def calibrate(
     from gaitopt.gaits.formats import load_gait
     from gaitopt.hardware.checks import check_writable
     from gaitopt.hardware.hardware_file import read_hardware_file
+    from gaitopt.hardware.mounting import servos_for
     from gaitopt.hardware.servos import load_servos
 
     existing = hardware if hardware.exists() else None
     if gait is not None:
-        loaded = load_gait(gait)
-        joints, skeleton = loaded.table.joints, loaded.skeleton
+        servos = servos_for(load_gait(gait), existing, protocol, baud, rate)
     elif existing and (joints := tuple(read_hardware_file(existing).joints)):
-        skeleton = None
+        servos = load_servos(joints, None, existing, protocol, baud, rate)
     else:
         raise InputError(f"{hardware} names no joints yet. Give a gait or a run of the robot.")
     check_writable(hardware)
-    servos = load_servos(joints, skeleton, existing, protocol, baud, rate)
     calibrate_by_keys(servos, port, hardware, force)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from gaitopt.cli.options import FrequencyOption, argument, load_gait_for, option, robot_option
 from gaitopt.cli.output import print_stderr
+from gaitopt.errors import warn
 
 
 def export(
@@ -25,6 +26,7 @@ def export(
       gaitopt export runs/snake --out gait.csv
     """
     from gaitopt.gaits.formats import save_gait
+    from gaitopt.gaits.servo_travel import needs_its_skeleton
 
     loaded = load_gait_for(robot, gait, frequency)
     if hardware is None:
@@ -34,3 +36,8 @@ def export(
 
         save_calibrated_header(loaded, hardware, out)
     print_stderr(f"Wrote {out}")
+    if out.suffix.lower() not in (".json", ".h") and needs_its_skeleton(loaded):
+        warn(
+            f"{out} holds angles only, and not where this gait's servos are centred. "
+            "Play it with a hardware file from `gaitopt calibrate`."
+        )

@@ -117,10 +117,16 @@ def connection_report(player: Player, measuring: bool) -> dict[str, Any]:
 
 
 def print_remarks(player: Player) -> None:
-    """Say what each verified gait did in simulation, and warn of the load on its servos."""
+    """Say what each verified gait did in simulation, and which servos are not centred on 0."""
     for name, gait in player.gaits.items():
         for line in remarks(gait.verification or {}, with_speed=False):
             print_stderr(f"{name}: {line}" if len(player.gaits) > 1 else line)
+    servos = player.servos
+    centred = [
+        f"{servos.joints[i]} {servos.centres_deg[i]:g}" for i in np.flatnonzero(servos.centres_deg)
+    ]
+    if centred:
+        print_stderr(f"Joint angles with the servo at mid-range: {', '.join(centred)}.")
 
 
 def print_wiring(player: Player) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from gaitopt.gaits.formats.c_header import format_c_header
 from gaitopt.gaits.formats.gait_json import format_json, read_gait_json
 from gaitopt.gaits.formats.spreadsheet import format_spreadsheet, read_spreadsheet
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.servo_travel import with_centres_of
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.table import MAX_PERIOD_S, MIN_PERIOD_S
 
@@ -67,6 +69,21 @@ def load_gait(
     return at_frequency(gait, frequency_hz)
 
 
+def on_robot(gait: Gait, source: Gait | str | os.PathLike[str], skeleton: Skeleton) -> Gait:
+    """Return a gait, read from `source`, with a robot's skeleton and its own servo centres.
+
+    A run's table holds no centres, and gets those of the winner beside it.
+    """
+    whole = gait
+    if not isinstance(source, Gait):
+        winner = user_path(source).parent / WINNER_FILE
+        if user_path(source) == winner.with_suffix(".csv"):
+            with suppress(InputError):
+                whole = read_gait_json(winner)
+    skeleton = with_centres_of(whole, skeleton)
+    return replace(gait, skeleton=skeleton, centred_on_zero=whole.centred_on_zero)
+
+
 def _checked_frequency(frequency_hz: float) -> float:
     if not 1 / MAX_PERIOD_S <= frequency_hz <= 1 / MIN_PERIOD_S:
         raise InputError(
@@ -98,7 +115,7 @@ def save_gait(gait: Gait, destination: str | os.PathLike[str]) -> None:
 
     Raises:
         InputError: The suffix is unknown, the path cannot be written, or the format cannot hold the
-            gait. Only `.json` holds a closed-loop gait.
+            gait. Only `.json` holds a closed-loop gait, and `.h` only angles that the servos reach.
     """
     path = user_path(destination)
     writer = by_suffix(path, WRITERS)

@@ -8,7 +8,8 @@ import numpy as np
 
 from gaitopt.errors import InputError
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.skeleton import servo_centres_deg
+from gaitopt.gaits.servo_travel import centres_deg, keeps_zero_centres, past_limits, travels_deg
+from gaitopt.gaits.skeleton import HOBBY_TRAVEL_DEG
 from gaitopt.gaits.table import GaitTable
 
 # An ATmega328P has 30 KB beside its bootloader, and the firmware takes 4.
@@ -61,25 +62,36 @@ class PulseMap:
 
 
 def _default_wiring(gait: Gait) -> PulseMap:
-    """Return joint i on channel i, with 500 to 2500 µs over 180 degrees, as the player does."""
-    ones = np.ones(len(gait.table.joints))
-    us_per_deg = 2000 / 180 * ones
-    rest_deg = centre_deg = 0 * ones
-    if gait.skeleton:
-        rest_deg = gait.skeleton.rest_deg
-        centre_deg = servo_centres_deg(gait.skeleton, 180)
-    return PulseMap(tuple(range(len(ones))), 1500 - us_per_deg * centre_deg, us_per_deg, rest_deg)
+    """Return joint i on channel i, with 500 to 2500 µs over its travel, as the player has it.
+
+    Raises InputError where the player would refuse the gait's angles.
+    """
+    table, skeleton = gait.table, gait.skeleton
+    ones = np.ones(len(table.joints))
+    travel_deg, centre_deg, rest_deg = HOBBY_TRAVEL_DEG * ones, 0 * ones, 0 * ones
+    limits_deg = np.outer([-np.inf, np.inf], ones)
+    if skeleton:
+        travel_deg, centre_deg = travels_deg(skeleton), centres_deg(skeleton)
+        rest_deg, limits_deg = skeleton.rest_deg, np.array([skeleton.lower_deg, skeleton.upper_deg])
+        if keeps_zero_centres(gait, table, centre_deg, travel_deg):
+            centre_deg = 0 * ones
+    reach_deg = centre_deg + np.outer([-0.5, 0.5], travel_deg)
+    if problem := past_limits(table, limits_deg.clip(*reach_deg), reach_deg, rest_deg, ones):
+        raise InputError(problem)
+    us_per_deg = 2000 / travel_deg
+    zero_us = 1500 - us_per_deg * centre_deg
+    return PulseMap(tuple(range(len(ones))), zero_us, us_per_deg, rest_deg.clip(*reach_deg))
 
 
 def format_c_header(gait: Gait, wiring: PulseMap | None = None) -> str:
     """Return the header's text. Raises InputError if the gait does not fit in it."""
-    wiring = wiring or _default_wiring(gait)
     table = _fitted_to_flash(gait.table)
     if (largest := np.abs(table.frames_deg).max()) > _MAX_INT16_DEG:
         raise InputError(
             f"the gait has an angle of {largest:g} degrees, and a C header holds up to "
             f"{_MAX_INT16_DEG:g}. Check its units."
         )
+    wiring = wiring or _default_wiring(gait)
     centidegrees = np.rint(table.frames_deg * 100).astype(int)
     return _TEMPLATE.format(
         joints=len(table.joints),

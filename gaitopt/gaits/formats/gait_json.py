@@ -42,13 +42,15 @@ class GaitFile(Settings):
     robot: dict[str, Any] | None = None
     ground: dict[str, Any] | None = None
     skeleton: Skeleton | None = None
+    centred_on_zero: bool = False
 
 
 def read_gait_json(path: Path) -> Gait:
     """Read and check a `gait.json`. Errors name the file and the key."""
     content = read_json(path)
-    check_format_version(content, FORMAT_VERSION, path)
+    version = check_format_version(content, FORMAT_VERSION, path)
     fields = dict(validate(GaitFile, content, path))
+    fields["centred_on_zero"] |= version == 1
     joints, period_s, frames = (fields.pop(key) for key in ("joints", "period_s", "frames_deg"))
     with error_context(path):
         for index, frame in enumerate(frames):
@@ -79,7 +81,8 @@ def _require_finite(key: str, value: object) -> None:
 def format_json(gait: Gait) -> str:
     """Return the text of a `gait.json`."""
     details = {key: value for key, value in vars(gait).items() if key != "table"}
-    details["skeleton"] = gait.skeleton and gait.skeleton.model_dump(mode="json")
+    details["skeleton"] = gait.skeleton and _skeleton_keys(gait.skeleton)
+    details["centred_on_zero"] = gait.centred_on_zero or None
     head = {
         "format_version": FORMAT_VERSION,
         "joints": gait.table.joints,
@@ -90,3 +93,13 @@ def format_json(gait: Gait) -> str:
     frames = ",\n".join(f"  {json.dumps(frame)}" for frame in gait.table.frames_deg.tolist())
     opening = json.dumps(head, indent=1, allow_nan=False).removesuffix("\n}")
     return f'{opening},\n "frames_deg": [\n{frames}\n ]\n}}\n'
+
+
+def _skeleton_keys(skeleton: Skeleton) -> dict[str, Any]:
+    """Leave out the servo keys that say nothing. 0.2.0 then refuses only what it would misplay."""
+    keys = skeleton.model_dump(mode="json")
+    for joint in keys["joints"]:
+        for key in ("servo_centre_deg", "servo_travel_deg"):
+            if joint[key] is None:
+                del joint[key]
+    return keys
