@@ -45,9 +45,9 @@ class World:
         self.angle_addresses = model.jnt_qposadr[introspection.driven_joints(model)]
         self.rest = introspection.rest_pose(model)
         self.to_centre_and_facing, self.to_tilt = self._projections()
-        self._base_up = _base_up(robot)
-        self._ground_level_m = ground_level_m(model, self.rest)
-        self.rest_height_m = float(self.rest.subtree_com[own[0], 2] - self._ground_level_m)
+        self.base_up = _base_up(robot)
+        self.ground_level_m = ground_level_m(model, self.rest)
+        self.rest_height_m = float(self.rest.subtree_com[own[0], 2] - self.ground_level_m)
         self.spare_batches: dict[tuple[float, Variation, bool], Batch] = {}
         self._varied: dict[tuple[float, Variation, bool], Any] = {}
 
@@ -83,8 +83,8 @@ class World:
         self, vertical: np.ndarray, position: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The base's tilt in degrees and the centre's height, for rows of `Episodes.history`."""
-        upright = np.einsum("nk,k->n", vertical[:, :3], self._base_up)
-        return np.degrees(np.arccos(upright.clip(-1, 1))), position[:, 2] - self._ground_level_m
+        upright = np.einsum("nk,k->n", vertical[:, :3], self.base_up)
+        return np.degrees(np.arccos(upright.clip(-1, 1))), position[:, 2] - self.ground_level_m
 
     def varied(self, step_s: float, variation: Variation, low_accuracy: bool = False) -> Any:
         """A cached copy of the model with these settings. Keyframe 0 is the starting pose."""

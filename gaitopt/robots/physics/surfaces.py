@@ -29,7 +29,7 @@ def surface_points(model: Any, data: Any, geoms: np.ndarray) -> np.ndarray:
     """
     points = [np.empty((0, 3))]
     for geom in geoms:
-        local, radius = _rounded_hull(model, geom)
+        local, radius = rounded_hull(model, geom)
         rotation = data.geom_xmat[geom].reshape(3, 3)
         points.append(local @ rotation.T + data.geom_xpos[geom] - [0, 0, radius])
     return np.concatenate(points)
@@ -39,13 +39,13 @@ def hull_points(model: Any, data: Any, geoms: np.ndarray) -> np.ndarray:
     """Return world points that span the geoms in every direction, shape (points, 3)."""
     points = []
     for geom in geoms:
-        local, radius = _rounded_hull(model, geom)
+        local, radius = rounded_hull(model, geom)
         local = (local[:, None] + radius * DIRECTIONS).reshape(-1, 3) if radius else local
         points.append(local @ data.geom_xmat[geom].reshape(3, 3).T + data.geom_xpos[geom])
     return np.concatenate(points)
 
 
-def _rounded_hull(model: Any, geom: int) -> tuple[np.ndarray, float]:
+def rounded_hull(model: Any, geom: int) -> tuple[np.ndarray, float]:
     """Return points in a geom's frame, and the radius by which the geom exceeds their hull."""
     size = model.geom_size[geom]
     match _Geom(model.geom_type[geom]):
