@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import GaitoptError
-from gaitopt.gaits.table import RAMP_S, ramp
+from gaitopt.gaits.table import RAMP_S, played_deg, ramp
 from gaitopt.hardware.angle_log import AngleLog
 from gaitopt.hardware.boards import Board, Sensors
 from gaitopt.hardware.connection import LinkLostError
@@ -27,12 +27,8 @@ READING_MARGIN_S = 0.002
 class ControlLoop:
     """Plays the gaits once on one board.
 
-    Each frame commands
-
-        motion = ramp_in * (gait + correction - rest) + reflex
-        angle  = clip(rest + (1 - ramp_out) * motion, limits)
-
-    where `correction` is the change that the user's `each_frame` makes.
+    Each frame commands `played_deg` of the gait, with any change that the user's `each_frame`
+    makes, within the joints' limits.
     """
 
     def __init__(
@@ -118,9 +114,10 @@ class ControlLoop:
                     correction_deg = _correction(each_frame, time_s, gait_deg)
                 if self._reflexes and self._sensors and not self._failure:
                     reflex_deg = self._reflexes.step(self._sensors, self.mixer.shares)
-            # As in verification, reflexes are not ramped in.
-            motion_deg = ramp(time_s) * (gait_deg + correction_deg - rest_deg) + reflex_deg
-            angles = servos.limited(rest_deg + (1 - ramp(time_s - end_s)) * motion_deg)
+            wanted_deg = played_deg(
+                rest_deg, gait_deg + correction_deg, ramp(time_s), reflex_deg, ramp(time_s - end_s)
+            )
+            angles = servos.limited(wanted_deg)
             if not self._pacer.send(self._board.write, servos.encode(angles)):
                 continue
             motion.mark_sent()

@@ -13,13 +13,10 @@ import numpy as np
 
 from gaitopt.errors import GaitoptError
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.space.feedback import Feedback
-from gaitopt.gaits.table import ramp
 from gaitopt.rendering.shot import AZIMUTH_DEG, ELEVATION_DEG, camera_distance_m, geoms_to_reveal
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
-from gaitopt.scoring.conditions import VERIFY, Variation
-from gaitopt.simulation.episodes import Episodes
+from gaitopt.simulation.live import LiveEpisode
 from gaitopt.simulation.world import World
 
 REDRAW_S = 1 / 30
@@ -39,7 +36,7 @@ _PAUSE, _RESTART = ord(" "), ord("9")
 
 
 @dataclass
-class Controls:
+class KeyControls:
     """The settings that keys change while a gait plays."""
 
     paused: bool = False
@@ -58,6 +55,12 @@ class Controls:
             name, step, (low, high) = _ADJUSTMENTS[key]
             setattr(self, name, min(max(round(getattr(self, name) + step, 6), low), high))
 
+    def step(self, live: LiveEpisode) -> None:
+        """Advance one servo frame with these settings. Steering bends the yaw joints."""
+        bend_deg = self.steering_deg * live.world.robot.skeleton.is_yaw
+        live.step(1, self.frequency, self.amplitude, bend_deg)
+        live.episodes.forget()
+
     def legend(self) -> dict[str, str]:
         """The labels and values to show in the window."""
         return {
@@ -70,64 +73,30 @@ class Controls:
         }
 
 
-class LiveGait:
-    """One endless episode whose gait can be changed or replaced as it runs."""
-
-    def __init__(self, world: World, gait: Gait) -> None:
-        self.world = world
-        self.episode = Episodes(world, 1, VERIFY.step_s, Variation())
-        self.time_s = self._cycles = 0.0
-        self.play(gait)
-
-    def play(self, gait: Gait) -> None:
-        """Switch to `gait`, keeping the robot's state and its place in the cycle."""
-        self.gait = gait
-        self._feedback = Feedback([gait], self.world.robot.skeleton) if gait.closed_loop else None
-
-    def step(self, controls: Controls) -> None:
-        """Advance one servo frame.
-
-        target = rest + ramp(t) * (mean + amplitude * (table - mean) + steering - rest)
-
-        Steering applies to yaw joints only, and a closed-loop gait adds its feedback.
-        """
-        skeleton, table = self.world.robot.skeleton, self.gait.table
-        mean, rest = table.frames_deg.mean(axis=0), skeleton.rest_deg
-        wanted = mean + controls.amplitude * (table.sample(self._cycles) - mean)
-        targets = rest + ramp(self.time_s) * (
-            wanted + controls.steering_deg * skeleton.is_yaw - rest
-        )
-        if self._feedback:
-            targets += self._feedback.step(self.episode.senses())[0]
-        self.episode.advance(np.clip(targets, skeleton.lower_deg, skeleton.upper_deg)[None, None])
-        self.episode.forget()
-        self.time_s += 1 / skeleton.frame_rate_hz
-        self._cycles += controls.frequency / table.period_s / skeleton.frame_rate_hz
-
-
 def view(
     world: World, gait: Gait, poll_gait: Callable[[], Gait | None], duration_s: float = np.inf
 ) -> None:
     """Show the gait until the window closes. `poll_gait` returns a replacement gait, or None."""
-    controls, live = Controls(), LiveGait(world, gait)
+    controls, live = KeyControls(), LiveEpisode(world, gait)
     world.model.geom_group[geoms_to_reveal(world.model)] = 0
     data = mujoco.MjData(world.model)
-    data.qpos[:] = live.episode.qpos[0]
+    data.qpos[:] = live.episodes.qpos[0]
     mujoco.mj_forward(world.model, data)
     with _joining_new_threads(), _open_window(world, data, controls.press) as window:
         due_s, last = 0.0, time.monotonic()
         while window.is_running() and live.time_s < duration_s:
             if controls.restart:
-                live, due_s, controls.restart = LiveGait(world, live.gait), 0.0, False
+                live.restart()
+                due_s, controls.restart = 0.0, False
             if (changed := poll_gait()) is not None:
                 live.play(changed)
             elapsed, last = time.monotonic() - last, time.monotonic()
             # A slow computer plays slowly and does not fall ever further behind.
             due_s += 0 if controls.paused else min(elapsed, 0.2) / 2**controls.slow_motion
             while live.time_s < due_s:
-                live.step(controls)
+                controls.step(live)
             with window.lock():
-                data.qpos[:] = live.episode.qpos[0]
+                data.qpos[:] = live.episodes.qpos[0]
                 mujoco.mj_forward(world.model, data)
             legend = {"Time": f"{live.time_s:.2f} s"} | controls.legend()
             window.set_texts((None, None, "\n".join(legend), "\n".join(legend.values())))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.errors import GaitoptError
 from gaitopt.gaits.controllers import Senses
 from gaitopt.gaits.table import GaitTable
 from gaitopt.robots.physics.introspection import motor_dofs, stall_torques_n_m
@@ -20,6 +21,7 @@ from gaitopt.simulation.world import World, starting_history
 # No real robot covers this many body lengths a second, so the physics must have diverged.
 RUNAWAY_LENGTHS_PER_S = 200.0
 MAX_PENDING_FRAMES = 50
+DIVERGED = "the simulation diverged. Check the robot's masses and servo gains."
 
 
 class Episodes:
@@ -254,6 +256,13 @@ class Episodes:
             load_squared=series.pop("load_squared"),
             detail=series,
         )
+
+
+def require_trace(trace: Trace | None) -> Trace:
+    """The trace of an episode that the user asked for. Raises GaitoptError if it diverged."""
+    if trace is None:
+        raise GaitoptError(DIVERGED)
+    return trace
 
 
 def _unwrapped(angles: np.ndarray) -> np.ndarray:

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gaitopt.errors import GaitoptError, InputError
-from gaitopt.files.settings import validate
+from gaitopt.errors import GaitoptError
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.hormones.body import Body
 from gaitopt.gaits.hormones.clock import ROUND_S
@@ -16,15 +15,14 @@ from gaitopt.gaits.hormones.gait_set import GaitSet
 from gaitopt.gaits.hormones.network import Discovery, Network
 from gaitopt.robots.reconfiguration import carry_over, part_of, scene_origin_m
 from gaitopt.robots.robot import Robot
-from gaitopt.robots.schema.ground import Ground
-from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Fidelity, Variation
+from gaitopt.scoring.conditions import VERIFY, Fidelity, Variation
 from gaitopt.scoring.trace import Trace
-from gaitopt.simulation.episodes import Episodes
+from gaitopt.simulation.episodes import Episodes, require_trace
 from gaitopt.simulation.playback import play
+from gaitopt.simulation.replay import ground_for, require_duration
 from gaitopt.simulation.world import World
 
 FRAMES_PER_CALL = 50
-_DIVERGED = "the simulation diverged. Check the robot's masses and servos."
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +114,7 @@ class HormoneRobot:
         The walk ends once `duration_s` of whole cycles are measured in the last configuration.
         """
         gait = self.gait()
-        ground, period_s = _ground_of(gait), gait.table.period_s
+        ground, period_s = ground_for(gait.ground), gait.table.period_s
         rate_hz = self.robot.skeleton.frame_rate_hz
         measured = self._fidelity(duration_s)
         measured.angles(period_s, self._whole.skeleton)
@@ -153,9 +151,8 @@ class HormoneRobot:
         gait, fidelity = self.gait(), self._fidelity(duration_s)
         period_s = gait.table.period_s
         variation = Variation(phase=self._configurations[-1].start_s / period_s % 1)
-        (trace,) = play(World(self.robot, _ground_of(gait)), [gait], fidelity, variation)
-        if trace is None:
-            raise GaitoptError(_DIVERGED)
+        world = World(self.robot, ground_for(gait.ground))
+        trace = require_trace(*play(world, [gait], fidelity, variation))
         return trace.metrics(fidelity.cycle_ends_s(period_s), self.robot)["speed_m_s"]
 
     def _fidelity(self, duration_s: float) -> Fidelity:
@@ -180,8 +177,7 @@ class HormoneRobot:
         targets = np.column_stack([column[-len(times_s) :] for column in columns])
         for first in range(0, len(times_s), FRAMES_PER_CALL):
             episodes.advance(targets[None, first : first + FRAMES_PER_CALL])
-        if (trace := episodes.trace(0)) is None:
-            raise GaitoptError(_DIVERGED)
+        trace = require_trace(episodes.trace(0))
 
         start_s, last_round = float(times_s[0]), math.floor(times_s[-1] / ROUND_S + 1e-9)
         discovery = Discovery.of(network.rounds[: last_round + 1])
@@ -207,15 +203,3 @@ class HormoneRobot:
         own_times_s = self._network.own_times_s(module, times_s)
         angles = self._gaits.targets(roles, times_s, own_times_s, skeleton.rest_deg[module])
         return np.asarray(angles.clip(skeleton.lower_deg[module], skeleton.upper_deg[module]))
-
-
-def require_duration(duration_s: float) -> None:
-    """Raise InputError unless a walk can be measured for this long."""
-    if not 0 < duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"the duration is {duration_s:g} s. Give above 0, up to {MAX_DURATION_S:g}."
-        )
-
-
-def _ground_of(gait: Gait) -> Ground:
-    return validate(Ground, gait.ground or {}, "ground")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.feedback import Feedback
-from gaitopt.gaits.table import ramp
+from gaitopt.gaits.table import played_deg, ramp
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.falls import CHECK_INTERVAL_S, Fall
 from gaitopt.scoring.trace import Trace
@@ -49,8 +49,7 @@ def play(
     times = np.arange(lengths.max()) / rate
     ramp_s = variation.ramp_s * fidelity.ramp_share
     share = ramp(times, ramp_s)[:, None]
-    played = [gait.table.sample(times / gait.table.period_s + variation.phase) for gait in gaits]
-    targets = rest + share * (np.array(played) - rest)
+    angles = np.array([g.table.sample(times / g.table.period_s + variation.phase) for g in gaits])
 
     count = len(gaits)
     episodes = Episodes(world, count, fidelity.step_s, variation, detail, fidelity.low_accuracy)
@@ -76,14 +75,13 @@ def play(
             lengths[ended], active[ended] = start, False
         if not active.any():
             break
-        commands = targets[:, start:end]
-        if feedback:
-            commands = np.clip(commands + feedback.step(episodes.senses())[:, None], *limits)
+        reflex = feedback.step(episodes.senses())[:, None] if feedback else 0.0
+        commands = played_deg(rest, angles[:, start:end], share[start:end], reflex)
         if feedback and detail:
             for component in feedback.states:
                 for name, state in component.items():
                     states[name].append(state.copy())
-        episodes.advance(commands, active)
+        episodes.advance(commands.clip(*limits) if feedback else commands, active)
 
     episodes.close()
     tables = [None if feedback else gait.table for gait in gaits]

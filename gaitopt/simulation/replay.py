@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.errors import GaitoptError, InputError
+from gaitopt.errors import InputError
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats import WINNER_FILE, at_frequency, load_gait
@@ -17,6 +17,7 @@ from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
 from gaitopt.scoring.metrics import Metrics
 from gaitopt.scoring.trace import Trace
+from gaitopt.simulation.episodes import require_trace
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 from gaitopt.units import SPEED
@@ -99,8 +100,9 @@ def prepare(
     return World(robot, ground_for(stored, ground), senses), gait
 
 
-def ground_for(stored: dict[str, Any], changes: dict[str, Any] | None) -> Ground:
+def ground_for(stored: dict[str, Any] | None, changes: dict[str, Any] | None = None) -> Ground:
     """A gait's stored ground, with the user's changes to its keys."""
+    stored = stored or {}
     changes = {key.strip().lower(): _plain(value) for key, value in (changes or {}).items()}
     if changes.get("kind", stored.get("kind")) != stored.get("kind"):
         kept = ("friction", "slope", "contact_time_s")
@@ -125,6 +127,14 @@ def _contacts_of_its_run(source: Gait | str | os.PathLike[str]) -> dict[str, Any
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def require_duration(duration_s: float) -> None:
+    """Raise InputError unless an episode can be this long."""
+    if not 0 < duration_s <= MAX_DURATION_S:
+        raise InputError(
+            f"the duration is {duration_s:g} s. Give above 0, up to {MAX_DURATION_S:g}."
+        )
 
 
 def simulate(
@@ -154,16 +164,11 @@ def simulate(
             ground is not valid.
         GaitoptError: The simulation diverged.
     """
-    if not 0 < duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"the duration is {duration_s:g} s. Give above 0, up to {MAX_DURATION_S:g}."
-        )
+    require_duration(duration_s)
     world, gait = prepare(robot, gait, ground, frequency_hz)
     min_cycles = VERIFY.cycles if duration_s >= VERIFY.duration_s else 1
     fidelity = replace(VERIFY, duration_s=float(duration_s), cycles=min_cycles)
     fidelity.angles(gait.table.period_s, world.robot.skeleton)
-    (trace,) = play(world, [gait], fidelity, Variation(), detail=True)
-    if trace is None:
-        raise GaitoptError("the simulation diverged. Check the robot's masses and servo gains.")
+    trace = require_trace(*play(world, [gait], fidelity, Variation(), detail=True))
     ends = fidelity.cycle_ends_s(gait.table.period_s)
     return Replay(world, gait, trace, ends, trace.metrics(ends, world.robot))

@@ -6,19 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gaitopt.errors import GaitoptError, InputError
-from gaitopt.files.settings import validate
+from gaitopt.errors import InputError
 from gaitopt.gaits.table import RAMP_S
 from gaitopt.hardware.boards import Board
 from gaitopt.hardware.pacing import InstantClock
 from gaitopt.hardware.player import Player
 from gaitopt.robots.robot import Robot, build_robot
-from gaitopt.robots.schema.ground import Ground
-from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
+from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY
 from gaitopt.scoring.trace import Trace
-from gaitopt.simulation.episodes import Episodes
+from gaitopt.simulation.live import LiveEpisode
+from gaitopt.simulation.replay import ground_for
 from gaitopt.simulation.world import World
-from gaitopt.virtual.trip import pose_at
 
 
 class SimulatedTime(InstantClock):
@@ -57,15 +55,12 @@ class SimulatedBoard(Board):
             robot = build_robot(source.robot)
         if robot.joints != self.servos.joints:
             raise InputError(f"the gait's joints are not those of {robot.name}. Add --robot.")
-        ground = validate(Ground, source.ground or {}, "ground")
         self._robot = robot
-        world = world or World(robot, ground, player.senses)
-        self._episode = Episodes(world, 1, VERIFY.step_s, Variation())
+        self._live = LiveEpisode(world or World(robot, ground_for(source.ground), player.senses))
         self._target_deg = self.servos.rest_deg
-        self._frames = 0
         self._period_s = first.table.period_s / (abs(player.controls.speed) or 1)
         self.reports_position = True
-        self.sensors = self._episode.senses
+        self.sensors = self._live.episodes.senses
         self.pose = self._read_pose
         self.clock = SimulatedTime(self._run_until, real_time)
 
@@ -80,11 +75,11 @@ class SimulatedBoard(Board):
         self._target_deg = self.servos.decode(frame)
 
     def measure(self, timeout_s: float) -> np.ndarray:
-        return self._episode.senses().angle_deg[0]
+        return self._live.episodes.senses().angle_deg[0]
 
     def trace(self) -> Trace | None:
         """What the robot has done so far, or None if the physics diverged."""
-        return self._episode.trace(0)
+        return self._live.episodes.trace(0)
 
     def summary(self) -> dict[str, float]:
         """Speed and turn over the whole cycles between warm-up and ramp out. NaN without any."""
@@ -98,13 +93,10 @@ class SimulatedBoard(Board):
         return {name: metrics[name] for name in names}
 
     def _read_pose(self) -> tuple[float, float, float]:
-        position_m, heading_rad = pose_at(self._episode, self._frames)
+        position_m, heading_rad = self._live.ground_pose()
         return position_m.real, position_m.imag, math.degrees(heading_rad)
 
     def _run_until(self, moment: float) -> None:
         """Simulate up to `moment` (s). The servos read the latest target at the robot's rate."""
-        while self._frames < moment * self._robot.skeleton.frame_rate_hz - 1e-6:
-            self._episode.advance(self._target_deg[None, None])
-            self._frames += 1
-        if self._episode.diverged[0]:
-            raise GaitoptError("the simulation diverged. `gaitopt simulate` may show why.")
+        while self._live.frames < moment * self._robot.skeleton.frame_rate_hz - 1e-6:
+            self._live.hold(self._target_deg[None])

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.errors import GaitoptError, InputError
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.feedback import Feedback
-from gaitopt.gaits.table import ramp
 from gaitopt.hardware.mixer import Controls, Mixer
 from gaitopt.hardware.steering import Steering
-from gaitopt.navigation.moves import Pose, is_measured, repertoire_moves
+from gaitopt.navigation.moves import is_measured, repertoire_moves
 from gaitopt.navigation.navigator import Navigator, Unreachable
 from gaitopt.navigation.route import Route
 from gaitopt.robots.robot import Robot
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
-from gaitopt.simulation.episodes import Episodes
-from gaitopt.simulation.replay import Replay, fitted_gait, ground_for, simulate
+from gaitopt.simulation.episodes import require_trace
+from gaitopt.simulation.live import LiveEpisode
+from gaitopt.simulation.replay import Replay, fitted_gait, ground_for, require_duration, simulate
 from gaitopt.simulation.world import World
 
 READINGS_HZ = 10
@@ -70,7 +69,7 @@ class TripSimulator:
         closed_loop = [gait for gait in measured.values() if gait.closed_loop]
         senses = {each for gait in closed_loop for each in Feedback([gait], robot.skeleton).senses}
         self._first = next(iter(measured.values()))
-        self.world = World(robot, ground_for(self._first.ground or {}, ground), senses)
+        self.world = World(robot, ground_for(self._first.ground, ground), senses)
 
     def go(
         self,
@@ -80,15 +79,11 @@ class TripSimulator:
         step_s: float = VERIFY.step_s,
     ) -> Trip:
         """Simulate from rest until the robot arrives, gives up or has used `duration_s`."""
-        if not 0 < duration_s <= MAX_DURATION_S:
-            raise InputError(
-                f"the duration is {duration_s:g} s. Give above 0, up to {MAX_DURATION_S:g}."
-            )
+        require_duration(duration_s)
         navigator = Navigator(self.moves, route)
-        episodes = Episodes(self.world, 1, step_s, variation or Variation(), detail=True)
-        chosen, failure = self._drive(episodes, navigator, duration_s)
-        if (trace := episodes.trace(0)) is None:
-            raise GaitoptError("the simulation diverged. Check the robot's masses and servo gains.")
+        live = LiveEpisode(self.world, detail=True, variation=variation, step_s=step_s)
+        chosen, failure = self._drive(live, navigator, duration_s)
+        trace = require_trace(live.episodes.trace(0))
         if failure and trace.tilt_deg[-1] > OVERTURNED_DEG:
             failure += f" The robot has tipped over, by {trace.tilt_deg[-1]:.0f} degrees."
         frames = [name for name in chosen[1:] if name is not None]
@@ -103,7 +98,7 @@ class TripSimulator:
         return Trip(replay, route, chosen, report, failure)
 
     def _drive(
-        self, episodes: Episodes, navigator: Navigator, duration_s: float
+        self, live: LiveEpisode, navigator: Navigator, duration_s: float
     ) -> tuple[list[str | None], str | None]:
         """Return the gait of each sample, and why the robot did not arrive."""
         skeleton = self.world.robot.skeleton
@@ -120,10 +115,8 @@ class TripSimulator:
         block = 1 if reflexes else max(1, round(rate_hz / READINGS_HZ))
         chosen: list[str | None] = [None]
         for first in range(0, math.ceil(duration_s * rate_hz), block):
-            if episodes.diverged[0]:
-                break
             try:
-                navigator.update(first / rate_hz, pose_at(episodes, first))
+                navigator.update(first / rate_hz, live.ground_pose())
             except Unreachable as error:
                 return chosen, str(error)
             if navigator.arrived:
@@ -132,18 +125,13 @@ class TripSimulator:
             controls.gait = navigator.gait or controls.gait
             times_s = (first + np.arange(block)) / rate_hz
             angles_deg = np.array([mixer.angles_at(time_s) for time_s in times_s])
-            targets_deg = rest_deg + ramp(times_s)[:, None] * (angles_deg - rest_deg)
-            for name, feedback in reflexes.items():
-                targets_deg += mixer.shares[name] * feedback.step(episodes.senses())
-            episodes.advance(targets_deg.clip(skeleton.lower_deg, skeleton.upper_deg)[None])
+            reflex_deg = sum(
+                mixer.shares[name] * feedback.step(live.episodes.senses())
+                for name, feedback in reflexes.items()
+            )
+            live.command(angles_deg, reflex_deg)
             chosen += [navigator.gait] * block
         return chosen, f"the robot did not arrive within {duration_s:g} s. Give a longer duration."
-
-
-def pose_at(episodes: Episodes, frame: int) -> Pose:
-    """The first episode's centre of mass and heading after `frame` frames."""
-    x, y, _, *facing = episodes.history.at("position", np.array([0]), np.array([[frame]]))[0, 0]
-    return Pose(complex(x, y), math.atan2(facing[1], facing[0]))
 
 
 def _measured_on(robot: Robot, gait: Gait) -> Gait:

@@ -18,7 +18,8 @@ from gaitopt.gaits.formats import save_gait
 from gaitopt.rendering import opengl
 from gaitopt.rendering.shot import plan_shot
 from gaitopt.rendering.video import gif
-from gaitopt.rendering.viewer import Controls, LiveGait
+from gaitopt.rendering.viewer import KeyControls
+from gaitopt.simulation.live import LiveEpisode
 from gaitopt.simulation.replay import prepare, simulate
 from tests.helpers import CRAWL, ROLL, fixed_gait, robot
 
@@ -95,14 +96,14 @@ def test_an_mp4_lasts_as_long_as_the_episode(cli, crawl, monkeypatch):
 
 def test_the_viewer_s_keys_change_the_gait_as_it_plays():
     def travel(*keys):
-        controls = Controls()
+        controls = KeyControls()
         for key in keys:
             controls.press(key)
-        live = LiveGait(*prepare("y1-pitch-8", fixed_gait(robot("y1-pitch-8"), CRAWL)))
-        start = live.episode.qpos[0, 0]
+        live = LiveEpisode(*prepare("y1-pitch-8", fixed_gait(robot("y1-pitch-8"), CRAWL)))
+        start = live.episodes.qpos[0, 0]
         while live.time_s < 4:
-            live.step(controls)
-        return live.episode.qpos[0, 0] - start
+            controls.step(live)
+        return live.episodes.qpos[0, 0] - start
 
     down, slower = 264, ord("7")
     assert travel(*[slower] * 20) < -0.08 < 0 < travel(*[down] * 5) < 0.08 < travel()

@@ -9,7 +9,7 @@ import pytest
 import gaitopt
 from gaitopt.errors import InputError
 from gaitopt.ui import draft as drafts
-from gaitopt.ui.live import LiveEpisode
+from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_file
 from gaitopt.ui.run_gaits import stored_gait
 from gaitopt.ui.run_list import RunList
@@ -183,7 +183,7 @@ def test_a_run_that_names_code_is_shown_and_played_but_not_resumed(stored_run, w
     runs = RunList(workspace)
     summary = Summaries(workspace).read(runs.entries()[0])
     assert summary.names_code and "command line" in summary.warnings[-1]
-    assert LiveEpisode.of(stored_gait(stored_run, 0), stored_run).advance(0.1)
+    assert PageEpisode.of(stored_gait(stored_run, 0), stored_run).advance(0.1)
     with pytest.raises(InputError, match=NO_CODE):
         runs.drivers.resume("runs/a", 1, 100)
 
@@ -193,7 +193,7 @@ def test_a_gait_whose_reflex_is_code_is_read_but_not_played(stored_run, workspac
     content |= {"closed_loop": True, "parameters": [{"controller": "mine:Reflex"}]}
     write(workspace, {"gait.json": json.dumps(content)})
     with pytest.raises(InputError, match=NO_CODE):
-        LiveEpisode.of(gaitopt.load_gait("gait.json"), "gait.json")
+        PageEpisode.of(gaitopt.load_gait("gait.json"), "gait.json")
     with pytest.raises(InputError, match=NO_CODE):
         check(workspace, "gait.json")
 

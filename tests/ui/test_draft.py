@@ -14,7 +14,7 @@ from gaitopt.simulation.world import World
 from gaitopt.ui import draft as drafts
 from gaitopt.ui import modules
 from gaitopt.ui.draft import Draft
-from gaitopt.ui.live import LiveEpisode
+from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate, open_file
 from gaitopt.ui.run_gaits import stored_gait
 from gaitopt.ui.sliders import GaitSliders
@@ -192,7 +192,7 @@ def test_the_live_episode_is_the_episode_that_simulate_plays():
     body = robot("y1-pitch-8")
     gait = fixed_gait(body, CRAWL)
     replay = gaitopt.simulate(body, gait, duration_s=2)
-    live = LiveEpisode(World(body), gait)
+    live = PageEpisode(World(body), gait)
     rows = np.array([row for until_s in (0.03, 0.5, 0.5, 6) for row in live.advance(until_s)])
     angles = np.degrees(replay.trace.detail["qpos"][1:, replay.world.angle_addresses])
     assert np.allclose(rows[:, 2:10], angles, atol=0.1)

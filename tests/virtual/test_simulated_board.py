@@ -1,5 +1,6 @@
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -48,21 +49,19 @@ def speed_m_s(robot):
     ("protocol", "within"),
     [("skymega", 0.1), ("dynamixel", 0.01), ("lx16a", 0.03), ("pca9685", 0.03)],
 )
-def test_the_gait_keeps_its_speed_through_the_bytes(
-    protocol, within, cli, robot, speed_m_s, hardware_file
-):
+def test_the_gait_keeps_its_speed_through_the_bytes(protocol, within, cli, robot, speed_m_s):
     save_gait(crawl(robot), "gait.csv")
-    hardware = hardware_file("joints.j3 = {channel = 12, direction = -1, trim_deg = 7}")
-    options = ["--robot", ROBOT, "--protocol", protocol, "--hardware", hardware]
+    Path("hardware.toml").write_text("joints.j3 = {channel = 12, direction = -1, trim_deg = 7}")
+    options = ["--robot", ROBOT, "--protocol", protocol, "--hardware", "hardware.toml"]
     report = cli("play", "gait.csv", *TWO_CYCLES, *options)
     assert speed_m_s > 0.02
     assert report["speed_m_s"] == pytest.approx(speed_m_s, rel=within)
 
 
-def test_a_calibration_too_coarse_for_the_gait_stops_the_robot(cli, robot, hardware_file):
+def test_a_calibration_too_coarse_for_the_gait_stops_the_robot(cli, robot):
     save_gait(crawl(robot), "gait.json")
-    hardware = hardware_file("defaults.pulse_us = [1499, 1501]")
-    options = ["--protocol", "ssc32", "--hardware", hardware, "--log", "log.parquet"]
+    Path("hardware.toml").write_text("defaults.pulse_us = [1499, 1501]")
+    options = ["--protocol", "ssc32", "--hardware", "hardware.toml", "--log", "log.parquet"]
     assert cli("play", "gait.json", *TWO_CYCLES, *options)["speed_m_s"] < 0.001
     log = pq.read_table("log.parquet").to_pydict()
     assert max(log["commanded_deg"]) > 39 and np.abs(log["measured_deg"]).max() < 1

@@ -87,7 +87,8 @@ def hormones(
         raise InputError("--video and --plot show the walk, which --no-walk skips. Remove it.")
     loaded, gait_set = open_robot(robot), GaitSet.load(gaits)
     with activity("Passing messages between the modules"):
-        from gaitopt.simulation.hormone_walk import HormoneRobot, require_duration
+        from gaitopt.simulation.hormone_walk import HormoneRobot
+        from gaitopt.simulation.replay import require_duration
 
         require_duration(duration)
         pictures = _Pictures(video, plot)

@@ -10,7 +10,7 @@ from gaitopt.simulation.world import World
 from gaitopt.ui import draft as drafts
 from gaitopt.ui.background import Latest, attempt, in_thread
 from gaitopt.ui.draft import Draft
-from gaitopt.ui.live import LiveEpisode
+from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.sliders import GaitSliders
 from gaitopt.ui.tables import Table
 from gaitopt.ui.views.gait_form import GaitForm
@@ -40,7 +40,7 @@ class Editor:
         self.draft = copy.deepcopy(page.session.draft) or Draft()
         self.robot: Robot | None = None
         self.is_robot_current = False
-        self._episode: LiveEpisode | None = None
+        self._episode: PageEpisode | None = None
         self._gait: Gait | None = None
         self._building, self._placing = Latest(TYPING_PAUSE_S), Latest()
         self._fitting, self._tabulating = Latest(), Latest()
@@ -183,8 +183,8 @@ class Editor:
         player.describe(self.draft.name, facts + stale)
 
 
-def _episode_on(robot: Robot, ground: Table, senses: frozenset[str]) -> LiveEpisode:
-    return LiveEpisode(World(robot, drafts.new_run_ground(ground, robot), senses))
+def _episode_on(robot: Robot, ground: Table, senses: frozenset[str]) -> PageEpisode:
+    return PageEpisode(World(robot, drafts.new_run_ground(ground, robot), senses))
 
 
 def _fitted(draft: Draft, robot: Robot) -> tuple[GaitSliders, Table]:

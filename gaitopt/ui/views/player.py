@@ -6,7 +6,7 @@ from typing import Any
 from nicegui import ui
 
 from gaitopt.ui.background import in_thread
-from gaitopt.ui.live import LiveEpisode
+from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.views.widgets import box, icon_button, label
 from gaitopt.units import SPEED
 
@@ -33,7 +33,7 @@ class Player:
     """Shows one episode at a time, for whichever tab is open."""
 
     def __init__(self) -> None:
-        self._episode: LiveEpisode | None = None
+        self._episode: PageEpisode | None = None
         self._traces: Traces | None = None
         self._is_ready = self._is_paused = self._is_resting = self._must_restart = False
         self._pace, self._due_s, self._ticked_s, self._readout_s = 1.0, 0.0, 0.0, 0.0
@@ -52,7 +52,7 @@ class Player:
     def add_traces(self) -> None:
         self._traces = Traces().on("ready", self._reset_traces)
 
-    def show(self, episode: LiveEpisode | None, is_resting: bool = False) -> None:
+    def show(self, episode: PageEpisode | None, is_resting: bool = False) -> None:
         """Play `episode` from its start, unless it is already being shown in that way."""
         if (episode, is_resting) == (self._episode, self._is_resting):
             return
@@ -125,7 +125,7 @@ class Player:
         if rows and self._traces is not None and self.feeds_traces:
             self._traces.run_method("append", rows, episode.period_s)
 
-    def _readouts(self, episode: LiveEpisode, restarts: bool) -> tuple[str, str] | None:
+    def _readouts(self, episode: PageEpisode, restarts: bool) -> tuple[str, str] | None:
         """Return the speed and the time in words, but no more often than can be read."""
         if self._is_resting:
             return "", ""
@@ -136,7 +136,7 @@ class Player:
 
 
 def _advance(
-    episode: LiveEpisode, until_s: float, restarts: bool
+    episode: PageEpisode, until_s: float, restarts: bool
 ) -> tuple[list[Any], dict[str, Any]]:
     if restarts:
         episode.restart()

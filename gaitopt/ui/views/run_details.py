@@ -12,7 +12,7 @@ from gaitopt.gaits.formats import WRITERS
 from gaitopt.gaits.gait import Gait
 from gaitopt.runs.creation import plain_name
 from gaitopt.ui.background import Latest, in_thread
-from gaitopt.ui.live import LiveEpisode
+from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate
 from gaitopt.ui.run_gaits import stored_gait
 from gaitopt.ui.run_list import STARTING, UNREADABLE, Entry
@@ -35,7 +35,7 @@ class _Watched:
     choice: Choice | None = None
     is_clicked: bool = False
     gait: Gait | None = None
-    episode: LiveEpisode | None = None
+    episode: PageEpisode | None = None
     notice: str = ""
 
 
@@ -207,12 +207,12 @@ class RunDetails:
             self._watched = _Watched(choice, is_clicked, gait, episode, notice)
             self._present()
 
-    def _load(self, choice: Choice) -> tuple[Gait, LiveEpisode | None, str]:
+    def _load(self, choice: Choice) -> tuple[Gait, PageEpisode | None, str]:
         """A gait whose reflex is the user's own can be downloaded, though not played."""
         path = self._page.workspace.path(choice.run)
         gait = stored_gait(path, choice.index)
         try:
-            return gait, LiveEpisode.of(gait, path), ""
+            return gait, PageEpisode.of(gait, path), ""
         except InputError as error:
             return gait, None, str(error)
 
