@@ -7,7 +7,7 @@ import pandas as pd
 
 from gaitopt.analysis import verdict
 from gaitopt.analysis.front_ranking import FrontRanking
-from gaitopt.analysis.grouping import ALGORITHM, differences, split_tasks
+from gaitopt.analysis.grouping import ALGORITHM, By, differences, split_tasks
 from gaitopt.analysis.ranking import CompareOptions, Ranking
 from gaitopt.analysis.results import Runs, read_each, snapshots
 from gaitopt.analysis.snapshot import Snapshot
@@ -107,7 +107,7 @@ def page_path(destination: str | os.PathLike[str]) -> Path:
 
 def compare(
     runs: Runs,
-    by: str = ALGORITHM,
+    by: By = ALGORITHM,
     *,
     budget: float | None = None,
     target: float | None = None,
@@ -117,14 +117,15 @@ def compare(
     """Rank algorithms, or the values of another setting, over their seeds.
 
     By default, finished runs with equal budgets are ranked by their winners' verified scores.
-    Runs with a different robot, ground, objective, bounds or fidelity are ranked separately, and
-    so are runs between which the user's objective or controller came to compute something else.
+    Runs with a different robot, ground, objective, bounds, fidelity or perturbations are ranked
+    separately, as are runs between which the user's code came to compute something else.
     Runs with `objectives` are ranked by the hypervolume of their verified fronts, and take no
     `budget`, `target` or `fidelity`.
 
     Args:
         runs: Results, a run or study folder, or a list of either.
         by: "algorithm", "robot", "name", or a dotted experiment key such as "gait.controller".
+            A list of them makes a contender of each combination of their values.
         budget: Rank each run by its best score when it had spent this much of `cost`.
         target: The score whose cost is reported, in the objective's SI unit (m/s for speed).
             The default is the median of the runs' best scores.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaitopt.analysis.front_text import axes_of
-from gaitopt.analysis.grouping import Task
+from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.ranking import CompareOptions, Ranking, Scored
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
@@ -21,7 +21,7 @@ class FrontRanking(Ranking):
         InputError: The options ask for a budget, a target or another stage than verification.
     """
 
-    def __init__(self, task: Task, options: CompareOptions) -> None:
+    def __init__(self, task: TaskRuns, options: CompareOptions) -> None:
         fidelity = None if options.fidelity == Stage.VERIFY else options.fidelity
         chosen = {"budget": options.budget, "target": options.target, "fidelity": fidelity}
         if given := [name for name, value in chosen.items() if value is not None]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gaitopt.analysis import statistics
-from gaitopt.analysis.grouping import Task
+from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text
 from gaitopt.errors import InputError, unknown_name
@@ -50,7 +50,7 @@ class Ranking:
         pairs: A row for each pair of contenders, as in `Comparison.pairs`.
     """
 
-    def __init__(self, task: Task, options: CompareOptions) -> None:
+    def __init__(self, task: TaskRuns, options: CompareOptions) -> None:
         self.task, self.options = task, options
         finished = [run for run in task.runs if run.state == "finished" and run.winner]
         budgets = {(run.record.budget, run.experiment.search.wall_time) for run in finished}

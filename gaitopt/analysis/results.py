@@ -28,6 +28,8 @@ _VERIFIED = ("score", "robust_score", "speed_m_s", "speed_min_m_s", "speed_max_m
 _OF_A_FRONT_POINT = ("speed_m_s", "fragile", "worst_variation", "worst_share", "file")
 _ALWAYS_LABELLED = ("robot", "seed", "search.algorithm")
 """Swept keys that need no column of their own, as every run has one for them."""
+_ANY_SEARCH = ("name", "perturbations")
+"""Grouped by these, runs differ in task only if their robot, ground or objective does."""
 
 
 class Results:
@@ -206,7 +208,7 @@ class Results:
     def _best(self) -> Snapshot:
         """Return the run whose winner has the highest robust score."""
         runs = snapshots(self)
-        one_task(runs, by="name")
+        one_task(runs, _ANY_SEARCH)
         if (best := best_run({run: run.winner for run in runs})) is None:
             raise InputError(
                 f"{self.path}: there is no winner yet. See `gaitopt status`, and finish the run "
@@ -223,7 +225,7 @@ class Results:
         """
         from gaitopt.robots.robot import build_robot
 
-        run = one_task(snapshots(self), by="name").runs[0]
+        run = one_task(snapshots(self), _ANY_SEARCH).runs[0]
         return build_robot(run.experiment.robot, run.folder.path)
 
     def __repr__(self) -> str:

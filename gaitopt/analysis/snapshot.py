@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from gaitopt.analysis.run_settings import comparable_settings
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.scores import ScoreReader, at_stage, improving
@@ -40,8 +41,7 @@ class Snapshot:
     @property
     def algorithm(self) -> str:
         """A bundled algorithm's name in lower case, or a `module:Name` as written."""
-        name = self.experiment.search.algorithm
-        return name if ":" in name else name.lower()
+        return str(self.settings["search"]["algorithm"])
 
     @property
     def search_stage(self) -> Stage:
@@ -51,7 +51,7 @@ class Snapshot:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The experiment as plain data, with its defaults filled in."""
-        return self.experiment.model_dump(mode="json")
+        return comparable_settings(self.experiment, self.record)
 
     def episodes(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return self.folder.read(columns).to_pandas()

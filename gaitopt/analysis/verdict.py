@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gaitopt.analysis import statistics
-from gaitopt.analysis.code_versions import lacks_probes
 from gaitopt.analysis.front_text import front_extent
 from gaitopt.analysis.ranking import Ranking
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text, counted
 from gaitopt.scoring.stage import Stage
 from gaitopt.units import SPEED, Unit, three_figures
+from gaitopt.user_code.stored import scoring_code
 
 MAX_NAMED = 3
 Cells = list[Sequence[str]]
@@ -129,15 +129,20 @@ def _missing_run_notes(ranking: Ranking) -> Iterator[str]:
 def _fairness_notes(ranking: Ranking) -> Iterator[str]:
     runs = ranking.scored_runs
     searches = [run.experiment.search for run in runs]
-    if any(search.start != searches[0].start for search in searches):
-        yield "The runs were given different warm starts, so some had a head start."
+    starts = {
+        frozenset(repr(run.experiment.search.start) for run in seeds)
+        for seeds in ranking.scored.values()
+        if seeds
+    }
+    if len(starts) > 1:
+        yield "The contenders were given different warm starts, so some had a head start."
     if len({search.finalists for search in searches}) > 1:
         yield "The runs verified different numbers of finalists, which favours those with more."
     early = [run.name for run in runs if run.record.stopped_by not in (None, "evaluations")]
     if early:
         yield f"Stopped before the evaluations were spent: {_first_few(early)}."
-    unchecked = [run.name for run in runs if lacks_probes(run)]
-    if unchecked and len(runs) > 1:
+    unchecked = [run.name for run in (*runs, *ranking.task.repeats) if _lacks_probes(run)]
+    if unchecked and len(runs) + len(ranking.task.repeats) > 1:
         yield (
             "These runs hold no record of what your own objective or controller computed, so make "
             f"sure that its code did not change between the runs: {_first_few(unchecked)}."
@@ -146,6 +151,11 @@ def _fairness_notes(ranking: Ranking) -> Iterator[str]:
         versions = {run.record.versions.get(package, "?") for run in runs}
         if len(versions) > 1:
             yield f"The runs used different versions of {package}: {', '.join(sorted(versions))}."
+
+
+def _lacks_probes(run: Snapshot) -> bool:
+    """Whether the run names the user's code, but is too old or was killed before probing it."""
+    return bool(scoring_code(run.experiment).names) and not run.record.code_probes
 
 
 def table_cells(ranking: Ranking) -> Cells:

@@ -56,8 +56,11 @@ def log_interval_s(elapsed_s: float) -> float:
 
 
 def printable(text: str) -> str:
-    """Replace the control characters in untrusted text, which could drive a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    """Replace the control characters in untrusted text, which could drive a terminal.
+
+    The bytes of a file name that is not UTF-8 go too, since they cannot be printed.
+    """
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
 def print_stderr(message: str) -> None:

@@ -17,8 +17,8 @@ from gaitopt.search.algorithm import Algorithm
 from gaitopt.storage.episode_log import intact_shards, repair_log
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE, package_versions
-from gaitopt.storage.scoring_code import scoring_code
 from gaitopt.user_code.changes import CodeCheck
+from gaitopt.user_code.stored import scoring_code
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from gaitopt.storage.episode_log import intact_shards
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE, package_versions
 from gaitopt.storage.rows import FAILED, INPUT_FIELDS, OBJECTIVE_FIELDS, OK, blank_rows, is_unscored
-from gaitopt.storage.scoring_code import scoring_code
+from gaitopt.user_code.stored import scoring_code
 
 MAX_SEARCH_ROWS = 100_000
 # Each check goes on for this long, in the order of `_most_telling_first`, but does MIN_ROWS.

@@ -26,7 +26,7 @@ from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.plugins import is_import_path, lookup
 from gaitopt.scoring.metrics import METRICS, Metric
 from gaitopt.scoring.user_objectives import given_to_user
-from gaitopt.storage.scoring_code import scoring_code
+from gaitopt.user_code.stored import scoring_code
 
 OBJECTIVE_PROBES = 32
 CONTROLLER_PROBES = 8

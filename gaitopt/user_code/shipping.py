@@ -31,7 +31,7 @@ from gaitopt.plugins import (
     lookup,
     provide,
 )
-from gaitopt.storage.scoring_code import scoring_code
+from gaitopt.user_code.stored import scoring_code
 from gaitopt.user_code.worker_check import CodeCheck, code_checks
 
 MAX_BYTES = 32 * 2**20

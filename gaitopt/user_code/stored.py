@@ -1,18 +1,51 @@
-"""Finds the user's code again for a stored run: in its folders, or among passed objects."""
+"""The user's code in a stored run: its names, and finding it again. Imports no simulator."""
 
+import math
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gaitopt.errors import GaitoptError
-from gaitopt.experiment.code import match_objects, named_code
+from gaitopt.experiment.code import CONTROLLER, OBJECTIVE, match_objects, named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.plugins import PASSED, import_root, is_installed, look_in, provide, substituting
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import RUN_FILE
+
+# Relative. Another CPU's rounding stays far below this.
+PROBE_TOLERANCE = 1e-7
+
+
+class ScoringCode(NamedTuple):
+    """The import paths of the user's objectives and controllers in one experiment."""
+
+    objectives: list[str]
+    controllers: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.objectives, *self.controllers]
+
+
+def scoring_code(experiment: Experiment) -> ScoringCode:
+    """Return the user's code that the experiment names. An optimiser scores nothing."""
+    kinds = named_code(experiment)
+    return ScoringCode(
+        objectives=[name for name in kinds if kinds[name] == OBJECTIVE],
+        controllers=[name for name in kinds if kinds[name] == CONTROLLER],
+    )
+
+
+def probes_differ(first: Sequence[float | None], second: Sequence[float | None]) -> bool:
+    """Whether two runs' `code_probes` of one kind show different code. None says nothing."""
+    return any(
+        not math.isclose(a, b, rel_tol=PROBE_TOLERANCE, abs_tol=1e-12)
+        for a, b in zip(first, second, strict=False)
+        if a is not None and b is not None
+    )
 
 
 def code_folders(experiment: Experiment, run: Path) -> list[str]:

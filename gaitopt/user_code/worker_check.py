@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
-from gaitopt.storage.scoring_code import probes_differ, scoring_code
 from gaitopt.user_code.probes import probe_code
+from gaitopt.user_code.stored import probes_differ, scoring_code
 
 Values = list[float | None]
 

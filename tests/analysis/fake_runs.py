@@ -27,8 +27,8 @@ def write_fake_run(
     changed = override(experiment, keys or {}, Path())
     (path / "experiment.toml").write_text(tomli_w.dumps(changed))
 
-    facts = json.loads((path / "run.json").read_text())
-    genes = [gene["name"] for gene in facts["genes"]]
+    stored = json.loads((path / "run.json").read_text())
+    genes = [gene["name"] for gene in stored["genes"]]
     episodes = blank_rows(len(screened), len(genes))
     episodes["index"] = episodes["candidate"] = np.arange(len(screened))
     episodes["fidelity"], episodes["variation"], episodes["status"] = "screen", "nominal", OK
@@ -41,14 +41,14 @@ def write_fake_run(
     )
 
     searched = int(episodes["candidate"].max(initial=-1)) + 1
-    facts |= {"searched": searched, "budget": searched, "sweep": {}}
+    stored |= {"searched": searched, "budget": searched, "sweep": {}}
     if verified is None:
-        facts |= {"state": "interrupted", "best": None, "stopped_by": None, "budget": 1000}
+        stored |= {"state": "interrupted", "best": None, "stopped_by": None, "budget": 1000}
         (path / "gait.json").unlink()
     else:
-        facts["best"] |= dict.fromkeys(("score", "robust_score", "speed_m_s"), verified)
-        facts["best"]["fragile"] = False
-    (path / "run.json").write_text(json.dumps(facts | (record or {})))
+        stored["best"] |= dict.fromkeys(("score", "robust_score", "speed_m_s"), verified)
+        stored["best"]["fragile"] = False
+    (path / "run.json").write_text(json.dumps(stored | (record or {})))
     return path
 
 

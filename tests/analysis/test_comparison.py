@@ -1,9 +1,13 @@
 import json
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 
 import gaitopt
+from gaitopt.optimizers import OPTIMIZERS
+from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
 from tests.analysis.fake_runs import CPU_S_EACH
 
 
@@ -172,3 +176,88 @@ def test_one_seed_is_shown_without_a_spread(cli, one_run):
     header, row = cli("compare", one_run.path).stdout.splitlines()[-2:]
     assert header.split() == ["score", "(cm/s)", "CPU", "(s)"]
     assert float(row.split()[1]) == pytest.approx(100 * one_run.gait.verification["score"], 0.01)
+
+
+def test_runs_that_were_verified_differently_are_not_pooled(fake_run):
+    runs = [fake_run(verified=0.1), fake_run(verified=0.2, keys={"perturbations": ["weak"]})]
+    comparison = gaitopt.compare(runs)
+    assert comparison.table["task"].nunique() == 2 and "in perturbations" in comparison.notes[0]
+    assert column(gaitopt.compare(runs, "perturbations"), "median")["perturbations=weak"] == 0.2
+    assert gaitopt.open_runs(*runs).gait
+
+
+def edit_toml(run, change):
+    table = tomllib.loads((run / "experiment.toml").read_text())
+    change(table)
+    (run / "experiment.toml").write_text(tomli_w.dumps(table))
+
+
+@pytest.mark.parametrize("algorithm", OPTIMIZERS)
+def test_an_absent_key_is_its_value_written_out(fake_run, one_run, algorithm):
+    keys = {"search.algorithm": algorithm, "perturbations": list(BASIC_PERTURBATIONS)}
+    planned = gaitopt.load_experiment("snake", keys | {"robot": "y1-pp"})
+    options = {f"search.{algorithm}": planned.search.model_extra[algorithm]}
+    new, old = (fake_run(verified=0.1, keys=keys | options) for _ in range(2))
+
+    def forget(table):
+        del table["perturbations"], table["search"][algorithm]
+        table["objective"] = table["objective"].upper()
+
+    edit_toml(new, lambda table: table["search"].update(engine="mujoco"))
+    edit_toml(old, forget)
+    edit_toml(old, lambda table: table["search"].pop("engine", None))
+    assert column(gaitopt.compare([old, new]), "seeds") == {algorithm: 2}
+
+
+def test_a_label_has_only_the_options_that_differ(fake_run):
+    changed = {"search.de.mutation": 0.9}
+    old, new = fake_run(verified=0.1), fake_run(verified=0.2, keys=changed)
+    edit_toml(old, lambda table: table["search"].pop("de"))
+    for by, labels in {"algorithm": "de ({})", "search.de.mutation": "{}"}.items():
+        expected = {labels.format("mutation=0.9"): 0.2, labels.format("mutation=0.6"): 0.1}
+        assert column(gaitopt.compare([old, new], by), "median") == expected
+
+
+def started(fake_run, algorithm, seed, amplitude):
+    start = [{"amplitude_j1": amplitude}] if amplitude else []
+    return fake_run(algorithm, verified=0.1, keys={"seed": seed, "search.start": start})
+
+
+def test_seeds_with_their_own_warm_starts_are_one_contender(fake_run):
+    runs = [started(fake_run, name, seed, 10 * seed) for name in ("de", "ga") for seed in (1, 2, 3)]
+    comparison = gaitopt.compare(runs)
+    assert column(comparison, "seeds") == {"de": 3, "ga": 3} and "head start" not in str(comparison)
+    assert gaitopt.compare(runs, "name").table["seeds"].tolist() == [3, 3]
+    cold = [started(fake_run, "de", seed, None) for seed in (1, 2, 3)]
+    expected = {"de (start=warm)": 3, "de (start=none)": 3}
+    assert column(gaitopt.compare(runs[:3] + cold), "seeds") == expected
+
+
+def test_warm_starts_that_are_tried_with_every_seed_are_contenders(fake_run):
+    runs = [started(fake_run, "de", seed, start) for start in (10, 20) for seed in (1, 2)]
+    expected = {"de (amplitude_j1=10)": 2, "de (amplitude_j1=20)": 2}
+    assert column(gaitopt.compare(runs), "seeds") == expected
+
+
+@pytest.mark.parametrize("is_swept", [True, False])
+def test_a_value_that_is_the_default_is_labelled_as_itself(fake_run, is_swept):
+    runs = []
+    for pattern in ("P", "PY"):
+        sweep = {"robot.chain.pattern": pattern} if is_swept else {}
+        runs.append(fake_run(verified=0.1, record={"sweep": sweep}))
+        chain = {"length": 2} | ({} if pattern == "P" else {"pattern": pattern})
+        edit_toml(runs[-1], lambda table, chain=chain: table.update(robot={"chain": chain}))
+    labels = ["robot (pattern=P)", "robot (pattern=PY)"]
+    assert gaitopt.compare(runs, "robot").table["contender"].tolist() == labels
+    assert gaitopt.compare(runs).table["task"].tolist() == labels
+    assert gaitopt.compare(runs, "robot.chain.pattern").table["contender"].tolist() == ["P", "PY"]
+
+
+def test_several_keys_make_a_contender_of_each_combination(fake_run, cli):
+    cases = [(name, length) for name in ("de", "ga") for length in (2, 3)]
+    runs = [fake_run(name, verified=n / 10, keys={"robot.chain.length": n}) for name, n in cases]
+    expected = {f"length={n}, {name}": n / 10 for name, n in cases}
+    assert column(gaitopt.compare(runs, ["robot.chain.length", "algorithm"]), "median") == expected
+    for flags in (["robot.chain.length,algorithm"], ["robot.chain.length", "--by", "algorithm"]):
+        table = cli("compare", *runs, "--by", *flags, "--json")["table"]
+        assert {row["contender"]: row["median"] for row in table} == expected

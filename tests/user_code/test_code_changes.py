@@ -164,8 +164,8 @@ def test_compare_tells_versions_apart_by_probes_or_else_by_shared_episodes(write
         record = json.loads(path.read_text())
         del record["code_probes"]
         path.write_text(json.dumps(record))
-    assert gaitopt.compare(["old", "same seed"]).table["task"].nunique() == 2
     assert "make sure that its code did not change" in str(gaitopt.compare(["old", "other seed"]))
+    assert "make sure that its code did not change" in str(gaitopt.compare(["old", "same seed"]))
 
 
 @pytest.mark.parametrize("slip", ["os._exit(1)", "__import__('time').sleep(60)"])

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gaitopt.analysis.grouping import ALGORITHM, one_task
+from gaitopt.analysis.grouping import ALGORITHM, By, one_task
 from gaitopt.analysis.plot.style import axes, colours, legend, plain
 from gaitopt.analysis.ranking import CompareOptions, Ranking
 from gaitopt.analysis.results import Runs, snapshots
@@ -17,7 +17,7 @@ _COST_LABELS = {"evaluations": "Evaluations", "cpu_s": "CPU time in episodes (s)
 
 def progress(
     runs: Runs,
-    by: str = ALGORITHM,
+    by: By = ALGORITHM,
     *,
     cost: str = "evaluations",
     fidelity: str | None = None,
@@ -29,7 +29,7 @@ def progress(
 
     Args:
         runs: Results, run or study folders, or a list of them. All must be of one task.
-        by: The experiment key whose values are compared, such as "gait.controller".
+        by: The experiment key whose values are compared, such as "gait.controller", or a list.
         cost: The x axis: "evaluations" (candidates searched) or "cpu_s" (CPU seconds).
         fidelity: The stage whose scores are drawn: "screen", "fixed", "confirm" or "verify".
             Default: the stage at which the runs searched.
@@ -89,14 +89,14 @@ def _quartiles(runs: list[Snapshot], stage: Stage, cost: str) -> tuple[np.ndarra
     return spent, np.quantile(best, [0.25, 0.5, 0.75], axis=0)
 
 
-def scores(runs: Runs, by: str = ALGORITHM, *, ax: Axes | None = None) -> Axes:
+def scores(runs: Runs, by: By = ALGORITHM, *, ax: Axes | None = None) -> Axes:
     """Plot each run's verified score as a dot, and each contender's median as a tick.
 
     A contender with at least 6 seeds also gets a bar: the 95% interval of its median.
 
     Args:
         runs: Results, run or study folders, or a list of them. All must be of one task.
-        by: The experiment key whose values are compared, such as "gait.controller".
+        by: The experiment key whose values are compared, such as "gait.controller", or a list.
         ax: The axes to draw on. Default: those of a new figure.
 
     Returns:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from gaitopt.analysis.grouping import Task, one_task
+from gaitopt.analysis.grouping import TaskRuns, one_task
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import BLUE, GREY, VERMILION, axes, legend, plain
 from gaitopt.analysis.results import Runs, snapshots
@@ -170,7 +170,7 @@ def pareto(
 
 
 def _candidates(
-    task: Task, stage: Stage, columns: Sequence[str], at_least: int | None = None
+    task: TaskRuns, stage: Stage, columns: Sequence[str], at_least: int | None = None
 ) -> pd.DataFrame:
     """`Snapshot.candidates` of all the runs."""
     columns = list(dict.fromkeys(columns))

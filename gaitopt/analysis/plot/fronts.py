@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from gaitopt.analysis.front_text import Axis, axes_of
-from gaitopt.analysis.grouping import Task
+from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.plot.style import BLUE, GREY, axes, colours, legend, plain
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
@@ -18,13 +18,13 @@ MAX_NUMBERED = 30
 MARGIN = 0.12
 
 
-def other_objectives(task: Task) -> list[int]:
+def other_objectives(task: TaskRuns) -> list[int]:
     """The positions of the task's objectives, less the main one."""
     objectives = task.runs[0].experiment.objectives or ()
     return [at for at in range(len(objectives)) if at != main_position(objectives)]
 
 
-def verified_fronts(task: Task, other: int, ax: Axes | None = None) -> Axes:
+def verified_fronts(task: TaskRuns, other: int, ax: Axes | None = None) -> Axes:
     """Plot each run's verified front: the main objective against the one at position `other`.
 
     A single run also gets its searched candidates, and the number of each gait's file.

@@ -13,6 +13,7 @@ from gaitopt import __version__
 from gaitopt.activity import set_detail
 from gaitopt.analysis import plot, verdict
 from gaitopt.analysis.front_text import front_cells
+from gaitopt.analysis.grouping import ALGORITHM
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import SIZE_IN
 from gaitopt.analysis.ranking import Ranking
@@ -121,8 +122,8 @@ def _search_pictures(ranking: Ranking) -> list[Picture]:
     if len(runs) > 1 and not ranking.task.has_fronts:
         drawings[_scores_caption(ranking)] = partial(plot.scores, runs, by)
     # Contenders may differ in their robot or bounds, and then their episodes do not pool.
-    pooled = runs if by == "algorithm" else ranking.task.contenders[ranking.table["contender"][0]]
-    whose = "" if by == "algorithm" else f" From {ranking.table['contender'][0]} only."
+    pooled = runs if by == [ALGORITHM] else ranking.task.contenders[ranking.table["contender"][0]]
+    whose = "" if by == [ALGORITHM] else f" From {ranking.table['contender'][0]} only."
     episodes: dict[str, Callable[..., object]] = {
         "Gaits below the line were slower than they seemed.": plot.searched_against_verified,
         "The parameters that explain most of the score.": plot.landscape,

@@ -2,14 +2,14 @@
 
 import tomli_w
 
-from gaitopt.analysis.grouping import Task
+from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.verdict import Cells
 from gaitopt.units import SPEED
 
 MAX_RUNS_LISTED = 500
 
 
-def settings_text(task: Task) -> dict[str, str]:
+def settings_text(task: TaskRuns) -> dict[str, str]:
     """Each contender's experiment as TOML, without its seed and the robot's description."""
     texts = {}
     for name, (run, *_) in task.contenders.items():
@@ -28,7 +28,7 @@ def _compact(toml: str) -> str:
     return toml.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")
 
 
-def run_cells(task: Task) -> Cells:
+def run_cells(task: TaskRuns) -> Cells:
     """A table with a row for each of the task's runs, up to `MAX_RUNS_LISTED`."""
     scores = task.unit.label("verified score"), SPEED.label("verified speed")
     rows: Cells = [["run", "contender", "seed", "state", "searched", *scores, "fragile"]]

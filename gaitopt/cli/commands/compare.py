@@ -12,8 +12,8 @@ def compare(
     folders: Annotated[list[Path], argument("DIR...", "Runs or studies.")],
     out: Annotated[Path | None, option("FILE", "Write the report, as one HTML page.")] = None,
     by: Annotated[
-        str, option("KEY", "The key to rank, such as gait.controller or name.")
-    ] = "algorithm",
+        list[str], option("KEY", "The key to rank, such as gait.controller or name. Repeatable.")
+    ] = ["algorithm"],  # noqa: B006
     budget: Annotated[
         float | None, option("N", "Judge each run when it had spent this much.")
     ] = None,
