@@ -1,6 +1,6 @@
 """Runs the two bundled studies of algorithms, and rewrites their tables and figure.
 
-The tables are in docs/algorithms.md.
+The tables are in benchmarks/algorithms.md.
 With --long, it runs the algorithms and Nevergrad's for 20,000 evaluations instead.
 Whatever is already under runs/ is resumed, or only read if it is finished.
 """
@@ -149,7 +149,7 @@ def main():
 def write_tables(tables):
     """Replace the page's marked tables that have these names."""
     marked = re.compile(r"(<!-- table: (.+?) -->\n)(.*?)\n(<!-- end -->)", re.S)
-    page = DOCS / "algorithms.md"
+    page = Path(__file__).with_suffix(".md")
     text = page.read_text(encoding="utf-8")
     text = marked.sub(lambda m: f"{m[1]}{tables.get(m[2], m[3])}\n{m[4]}", text)
     page.write_text(text, encoding="utf-8")

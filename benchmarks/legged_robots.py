@@ -3,7 +3,7 @@
     python -m benchmarks.legged_robots SAMPLES [--seeds 5] [--robots ROBOT...]
 
 SAMPLES is a folder with go1/scene.xml, a1/a1.urdf and phantomx/urdf/phantomx.urdf, from the
-projects that docs/performance.md names. Beside each run go its MJCF and a PNG of one cycle.
+projects that benchmarks/README.md names. Beside each run go its MJCF and a PNG of one cycle.
 Finished runs are reused, and the exit code is 1 if any run misses a target.
 """
 

@@ -1,4 +1,4 @@
-"""Draws the pictures in docs/tutorial.md, docs/analysis.md and docs/pareto.md.
+"""Draws the pictures in docs/tutorial.md, docs/analysis.md and docs/objectives.md.
 
     python -m benchmarks.manual_pictures
 

@@ -1,4 +1,4 @@
-"""Prints the figures in docs/performance.md. Run `python -m benchmarks.optimizer_overhead`."""
+"""Prints the figures in benchmarks/README.md. Run `python -m benchmarks.optimizer_overhead`."""
 
 import time
 

@@ -10,6 +10,7 @@ PAGES = [
     ROOT / "firmware/README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
+RESULTS = sorted((ROOT / "benchmarks").rglob("*.md"))
 
 
 def page(name):
@@ -21,9 +22,10 @@ def without_code(text):
 
 
 def sections(text):
-    """What follows each heading, by the heading's anchor."""
+    """What follows each heading, by the heading's anchor. Code is left out."""
     _, *pieces = re.split(r"(?m)^#+ (.*)", without_code(text))
     anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in pieces[::2]]
+    assert len(set(anchors)) == len(anchors), "two headings share an anchor"
     return dict(zip(anchors, pieces[1::2], strict=True))
 
 

@@ -22,15 +22,15 @@ from gaitopt.scoring.conditions import PERTURBATIONS
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.objectives import OBJECTIVES
 from tests.cli.command_lines import parse, program
-from tests.manual import PAGES, ROOT, examples, page, sections, without_code
+from tests.manual import PAGES, RESULTS, ROOT, examples, page, sections, without_code
 
 SCHEMAS = {
     "experiments.md#experiments": Experiment,
     "experiments.md#search": Search,
-    "ground.md#keys": Ground,
+    "experiments.md#ground": Ground,
     "robots.md#the-robot-file": description.RobotFile,
     "robots.md#chains": description.ChainShorthand,
-    "legged-robots.md#the-legs-shorthand": legs_description.LegsShorthand,
+    "robots.md#the-legs-shorthand": legs_description.LegsShorthand,
     "robots.md#assemblies": description.Link,
     "robots.md#module-types": components.ModuleType,
     "robots.md#shapes": components.Shape,
@@ -38,12 +38,12 @@ SCHEMAS = {
     "servos.md#keys": components.Servo,
     "hardware.md#the-hardware-file": HardwareFile,
     "hardware.md#a-joint": JointSettings,
-    "gaits.md#gaitjson": GaitFile,
-    "gaits.md#the-skeleton": skeleton.Skeleton,
-    "gaits.md#a-skeletons-joint": skeleton.Joint,
-    "gaits.md#a-skeletons-mate": skeleton.Mate,
-    "gaits.md#a-skeletons-leg": leg.Leg,
-    "gaits.md#a-legs-hinge": leg.Hinge,
+    "files.md#gaitjson": GaitFile,
+    "files.md#the-skeleton": skeleton.Skeleton,
+    "files.md#a-skeletons-joint": skeleton.Joint,
+    "files.md#a-skeletons-mate": skeleton.Mate,
+    "files.md#a-skeletons-leg": leg.Leg,
+    "files.md#a-legs-hinge": leg.Hinge,
 }
 READ_BEFORE_THE_SCHEMA = {Experiment: {"sweep"}, GaitFile: {"format_version"}}
 
@@ -73,9 +73,6 @@ def command_lines(path):
 def test_a_table_of_keys_is_its_schema(place, schema):
     keys = sorted({*schema.model_fields, *READ_BEFORE_THE_SCHEMA.get(schema, ())})
     assert sorted(key for row in key_rows(place) for key in quoted_names(row["Key"])) == keys
-    index = dict(re.findall(r"(?m)^\| \[.*?\]\((.*?)\) \|(.*)", page("keys.md")))
-    assert index.keys() == SCHEMAS.keys()
-    assert sorted(quoted_names(index[place])) == keys
 
 
 def test_a_default_that_is_written_as_a_value_is_the_schema_s():
@@ -101,17 +98,17 @@ def test_every_metric_objective_and_variation_is_described():
 
 
 def test_the_table_of_commands_is_the_program_s():
-    cells = re.findall(r"(?m)^\| (`.*?) \|", sections(page("commands.md"))["all-commands"])
+    cells = re.findall(r"(?m)^\| (`.*?) \|", sections(page("install.md"))["all-commands"])
     assert sorted(quoted_names(" ".join(cells))) == sorted(program().commands)
 
 
 def test_every_command_line_parses():
-    lines = [line for path in PAGES for line in command_lines(path)]
+    lines = [line for path in PAGES + RESULTS for line in command_lines(path)]
     assert {parse(line)[0] for line in lines} >= set(program().commands)
 
 
 def test_the_legs_example_is_the_bundled_quadruped():
-    (table,) = map(tomllib.loads, examples("legged-robots.md"))
+    (table,) = [t for t in map(tomllib.loads, examples("robots.md")) if "legs" in t]
     assert build_robot(table).skeleton == gaitopt.load_robot("quadruped").skeleton
 
 
@@ -121,7 +118,8 @@ def test_the_robot_examples_build():
 
 
 @pytest.mark.parametrize(
-    "name", ["experiments.md", "controllers.md", "objectives.md", "ground.md", "analytic-gaits.md"]
+    "name",
+    ["experiments.md", "controllers.md", "objectives.md", "optimizers.md", "analytic-gaits.md"],
 )
 def test_the_experiment_examples_load(name):
     tables = [{"robot": "y1-pitch-yaw-8"} | tomllib.loads(text) for text in examples(name)]
@@ -154,7 +152,7 @@ def test_python_examples_use_only_public_names(path):
     assert used <= set(gaitopt.__all__)
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES + RESULTS, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     text = path.read_text(encoding="utf-8")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
@@ -171,7 +169,7 @@ def test_the_readme_links_to_every_page_and_every_picture_is_shown():
     assert [path.name for path in pictures if f"images/{path.name})" not in manual] == []
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES + RESULTS, ids=lambda path: path.name)
 def test_the_scripts_and_tests_that_it_names_exist(path):
     text = path.read_text(encoding="utf-8")
     files = re.findall(r"(?<![\w/])(?:benchmarks|tests|\.ci)/[\w/.-]*\w", text)
@@ -181,14 +179,18 @@ def test_the_scripts_and_tests_that_it_names_exist(path):
     assert found == files
 
 
-def test_links_in_the_source_lead_to_pages():
-    sources = [*(ROOT / "gaitopt").rglob("*.py"), *(ROOT / "gaitopt").rglob("*.toml")]
-    text = "".join(path.read_text(encoding="utf-8") for path in sources)
-    named = set(re.findall(r"docs/[\w-]+\.md", text))
-    assert named and [name for name in named if not (ROOT / name).is_file()] == []
+def test_every_page_that_another_file_cites_exists():
+    folders = ["gaitopt", "experiments", "models", "notebooks", "benchmarks", "firmware", "tests"]
+    suffixes = {".py", ".toml", ".ipynb", ".md", ".sh", ".ino", ".h", ".c"}
+    files = [path for name in folders for path in (ROOT / name).rglob("*")]
+    text = "".join(p.read_text("utf-8", "replace") for p in files + PAGES if p.suffix in suffixes)
+    cited = set(re.findall(r"\b((?:docs|benchmarks)/[\w/-]+\.md)(?:#([\w-]+))?", text))
+    assert cited and [name for name, _ in cited if not (ROOT / name).is_file()] == []
+    anchors = {name: sections((ROOT / name).read_text(encoding="utf-8")) for name, _ in cited}
+    assert [(name, at) for name, at in cited if at and at not in anchors[name]] == []
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES + RESULTS, ids=lambda path: path.name)
 def test_table_rows_have_their_header_s_cells_and_one_sentence_in_each(path):
     text = without_code(path.read_text(encoding="utf-8")).replace(r"\|", "")
     for table in re.findall(r"(?m)(?:^\|.*\n)+", text):

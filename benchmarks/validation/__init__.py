@@ -1,1 +1,1 @@
-"""gaitopt beside published robots. `python -m benchmarks.validation` writes docs/validation.md."""
+"""gaitopt beside published robots. `python -m benchmarks.validation` writes README.md here."""

@@ -1,4 +1,4 @@
-"""Write docs/validation.md. Name sections to redo only those, and keep the others as they are."""
+"""Write README.md here. Name sections to redo only those, and keep the others as they are."""
 
 import argparse
 import importlib
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.validation.searches import Searches
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "validation.md"
+PAGE = Path(__file__).with_name("README.md")
 
 # Each module's `section()` measures, and returns its Markdown.
 SECTIONS = {
@@ -39,7 +39,8 @@ INTRODUCTION = """\
 
 This page compares gaitopt with published robots and simulations. Every gaitopt figure here is
 simulated: no robot was built or measured. Unless a section says otherwise, the physics is that on
-which new runs are verified: a 1 ms step, [contacts](servos.md#contacts) of 4 ms and friction 0.6.
+which new runs are verified: a 1 ms step, [contacts](../../docs/experiments.md#contacts) of 4 ms
+and friction 0.6.
 No value was fitted to these results, except where the swimmer's section says so.
 
 | Published result | Kind | In gaitopt |

@@ -18,5 +18,6 @@ def section() -> str:
         "has none. Seven pitch-yaw modules should roll without turning. At 30° and 2 s a cycle "
         f"they veer by {abs(stiff['turn_deg_cycle']):.2f}° a cycle, and by "
         f"{abs(soft['turn_deg_cycle']):.2f}° on MuJoCo's default contacts of 20 ms. A slower gait "
-        "creeps less. [Servos](servos.md#measurements) has the bias of a crawling chain.",
+        "creeps less. [The servo model](../README.md#the-servo-model) has the bias of a crawling "
+        "chain.",
     )

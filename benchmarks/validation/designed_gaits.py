@@ -51,7 +51,8 @@ def section() -> str:
     return markdown(
         "## Designed gaits with yaw",
         f"At {PERIOD_S:g} s a cycle, `{ROBOT}` plays gaits from [`gaitopt design`]"
-        "(analytic-gaits.md#choosing-the-working-point). Lengths are cm, and steps are per cycle.",
+        "(../../docs/analytic-gaits.md#choosing-the-working-point). Lengths are cm, and steps "
+        "are per cycle.",
         table(
             ["`--gait`", "Figure", "Formula", "MuJoCo", f"With {STRONG_N_M:g} N m servos"], *rows
         ),

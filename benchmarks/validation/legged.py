@@ -109,7 +109,7 @@ def section(searches: Searches) -> str:
         f"With his search, the median is {_span(small_ratios)} times the published speed. With "
         f"gaitopt's it is {_span(large_ratios)} times, so **the lead is mostly a larger and "
         "different search**. The engines differ too, so this ranks no optimisers. The winners' "
-        "[metrics](objectives.md#metrics), as verified:",
+        "[metrics](../../docs/objectives.md#metrics), as verified:",
         table(
             ["Winner on", "cm/s", "Worst perturbation", "Hz", *(f"`{m}`" for m in LOAD_METRICS)],
             *winner_rows,

@@ -71,7 +71,8 @@ def section() -> str:
     return markdown(
         "## Step of a real caterpillar",
         "González-Gómez measured the step per cycle of eight real Y1 modules with two undulations "
-        f"(table 7.4). The prediction is `y1-pitch-8` with `{SERVO}`, the [catalogue's](servos.md) "
+        f"(table 7.4). The prediction is `y1-pitch-8` with `{SERVO}`, the "
+        "[catalogue's](../../docs/servos.md) "
         "model of its servo. The period and the floor were not recorded, so it plays slowly, at "
         f"{PERIOD_S:g} s a cycle, where lag hardly matters. These values were fixed before the "
         "error was computed. The rows below the prediction are every other setting that was tried, "

@@ -56,7 +56,8 @@ def section() -> str:
     return markdown(
         "## Rectilinear gait: effort",
         "`gaitopt rectilinear` minimises the effort of each step in [Spranklin's "
-        "model](rectilinear.md#least-effort). Effort is in 10⁻³ N² m² s, on the fine grid.",
+        "model](../../docs/analytic-gaits.md#the-rectilinear-gait). Effort is in 10⁻³ N² m² s, "
+        "on the fine grid.",
         _steps(),
         "The thesis reports about 1.7 for step 1. Its control points give more in this model, for "
         f"a reason that is not known. With the wide swings of `--limit {WIDE_LIMIT_DEG}`, a free "

@@ -41,7 +41,8 @@ def section() -> str:
     header = ["Robot, winding angle, undulations", "Peak torque, N m", "Rms torque, N m"]
     return markdown(
         "## Torque and energy of a wave",
-        "Each cell has the figure of [`gaitopt design`](analytic-gaits.md#torque-and-energy), and "
+        "Each cell has the figure of [`gaitopt "
+        "design`](../../docs/analytic-gaits.md#torque-and-energy), and "
         f"then MuJoCo's at {PERIOD_S:g} s a cycle. Torques are the worst joint's. The third figure "
         f"for work is MuJoCo's at a friction of {SLIPPERY}. The last column says whether `design` "
         "warns, and for how much of the time a simulated servo is at its limit.",

@@ -1,4 +1,4 @@
-"""docs/runs.md, docs/run-format.md and docs/cluster.md agree with the code."""
+"""docs/runs.md, docs/files.md and docs/cluster.md agree with the code."""
 
 import os
 import re
@@ -14,7 +14,7 @@ from gaitopt.storage.folder import open_folder
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "runs.md").read_text(encoding="utf-8")
-FORMAT = (DOCS / "run-format.md").read_text(encoding="utf-8")
+FORMAT = (DOCS / "files.md").read_text(encoding="utf-8")
 
 
 def test_its_study_makes_sixty_runs(tmp_path):
