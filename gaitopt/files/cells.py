@@ -23,11 +23,13 @@ _UNITS = {
 _ANY_UNIT = "|".join(_UNITS)
 _SIZE = r"(?=[\d.,]*[1-9])\d{1,9}(?:[.,]\d{1,17})?"
 _UNIT = re.compile(rf"(?:in )?(?:({_SIZE})(?:/({_SIZE}))? ?)?({_ANY_UNIT})")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,60})[)\]]\Z")
+_BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]{1,60})[)\]）]\Z")
 _UNIT_AFTER_NUMBER = re.compile(rf"(?<=[\d.,]) ?({_ANY_UNIT})\Z", re.IGNORECASE)
 
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*+(?:(?!\1)[.,]\d*+)?")
+_ACCOUNTING_MINUS = re.compile(r"\((\d[\d.,]*+)\)|(\d[\d.,]*+)-")
+_PLAIN_SIGNS = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -60,7 +62,9 @@ def unit_in_name(name: str, word: str) -> str | None:
 
 def split_cell(cell: str) -> tuple[str, str | None]:
     """Split a cell such as "−20 ms" into a number, with a plain minus, and its unit."""
-    cell = cell.removeprefix("'").replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    cell = cell.removeprefix("'").translate(_PLAIN_SIGNS)
+    if negative := _ACCOUNTING_MINUS.fullmatch(cell):
+        return f"-{negative[1] or negative[2]}", None
     if not cell[-1:].isdigit() and (suffix := _UNIT_AFTER_NUMBER.search(cell)):
         return cell[: suffix.start()], parse_unit(suffix[1])
     return cell, None
@@ -105,7 +109,7 @@ def to_float(number: str, thousands: str | None = None) -> float | None:
 
 def parse_number(cell: str, where: str, thousands: str | None = None) -> float:
     """Parse a cell as a finite number. `where` names the cell in the error message."""
-    plain = cell.replace("\N{MINUS SIGN}", "-").removesuffix("°").strip()
+    plain = cell.translate(_PLAIN_SIGNS).removesuffix("°").strip()
     if (number := to_float(plain, thousands)) is None:
         raise InputError(f"{where}: {cell!r:.40} is not a number. Put one in every cell.")
     return number

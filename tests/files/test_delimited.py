@@ -8,7 +8,7 @@ from gaitopt.gaits.formats import load_gait
 
 
 def read(tmp_path, text):
-    (tmp_path / "gait.csv").write_text(text)
+    (tmp_path / "gait.csv").write_text(text, encoding="utf-8")
     table = load_gait(tmp_path / "gait.csv").table
     return table.period_s, table.frames_deg[1, 0]
 
@@ -34,6 +34,11 @@ def test_the_sheet_shows_its_decimal_mark(tmp_path, text):
 def test_a_comma_that_nothing_explains_is_named(tmp_path):
     with pytest.warns(GaitoptWarning, match="line 3, column 'j1': 22,125 was read as 22.125"):
         assert read(tmp_path, "t\tj1\n0\t0\n1\t22,125\n2\t90\n") == (3, 22.125)
+
+
+@pytest.mark.parametrize("cell", ["(20.5)", "20.5-", "–20.5", "'-20.5", "－２０．５"])
+def test_a_minus_as_spreadsheets_show_it(tmp_path, cell):
+    assert read(tmp_path, f"t,j1 （deg）\n0,0\n1,{cell}\n") == (2, -20.5)
 
 
 def test_ticks_are_not_taken_for_degrees(tmp_path):
