@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gaitopt.fitting.fit import fit_servo
 from gaitopt.fitting.logs import JointLog, Log, read_log
-from gaitopt.fitting.pendulum import pendulum
-from gaitopt.fitting.result import Fit, fit_servo
-from gaitopt.fitting.rig import Rig
+from gaitopt.fitting.result import Fit
+from gaitopt.fitting.rig import Rig, pendulum
 from gaitopt.fitting.sweep import DURATION_S, make_sweep
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable, ramp
@@ -37,7 +37,7 @@ WAVES = ((30, 90, 1.0), (45, 120, 1.2), (40, 70, 0.8), (25, 110, 0.7), (50, 90, 
 
 
 def describe(fit: Fit) -> str:
-    figures, open_keys = fit.estimate.servo.model_dump(), fit.estimate.undetermined
+    figures, open_keys = fit.estimate.servo.model_dump(), fit.undetermined
     return ", ".join(f"{k} {v:g}{'?' if k in open_keys else ''}" for k, v in figures.items())
 
 

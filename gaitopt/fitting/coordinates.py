@@ -2,13 +2,15 @@
 
 Logs often leave two things open: the torque, if the drive never saturates, and the scale of all
 forces together, if the load is light. Each of the two is one axis here, so that a finite difference
-along it changes nothing, and the fit can tell that it is open.
+along it changes nothing, and the fit can tell that it is open. The last two axes are a
+bench's `Zeros`, in radians.
 """
 
 import math
 
 import numpy as np
 
+from gaitopt.fitting.logs import Zeros
 from gaitopt.robots.physics.servo import LOOP_DAMPING_S, SPIN_UP_S
 from gaitopt.robots.schema.components import Servo
 
@@ -28,9 +30,13 @@ _AXES = {
     "backlash_deg": (1.0, 0.01, 15.0),
 }
 _OFFSETS, _LOWEST, _HIGHEST = np.array(list(_AXES.values())).T
-LOWER, UPPER = np.log(_LOWEST + _OFFSETS), np.log(_HIGHEST + _OFFSETS)
-DEAD_BAND, BACKLASH = 7, 8
-GAPS = (DEAD_BAND, BACKLASH)
+LOWER = np.append(np.log(_LOWEST + _OFFSETS), [-np.inf, -np.inf])
+UPPER = np.append(np.log(_HIGHEST + _OFFSETS), [np.inf, np.inf])
+DEAD_BAND, BACKLASH, HANGING, READING_OFFSET = range(7, 11)
+GAPS, ZEROS = (DEAD_BAND, BACKLASH), (HANGING, READING_OFFSET)
+
+Extras = tuple[int, ...]
+"""Those of the GAPS and ZEROS that a fit uses. The others are 0."""
 
 # The standard deviation of each of `log_figures` about the starting servo's.
 _SPREADS = {
@@ -67,12 +73,12 @@ def to_point(servo: Servo) -> np.ndarray:
         servo.dead_band_deg,
         servo.backlash_deg,
     ]
-    return np.asarray(np.log(np.clip(values, _LOWEST, _HIGHEST) + _OFFSETS))
+    return np.append(np.log(np.clip(values, _LOWEST, _HIGHEST) + _OFFSETS), [0.0, 0.0])
 
 
-def to_servo(point: np.ndarray, gaps: tuple[int, ...] = GAPS) -> Servo:
-    """Return the servo at a point. Of the dead band and the backlash, it has those in `gaps`."""
-    values = np.clip(np.exp(point) - _OFFSETS, _LOWEST, _HIGHEST).tolist()
+def to_servo(point: np.ndarray, extras: Extras = GAPS) -> Servo:
+    """Return the servo at a point. Of the dead band and the backlash, it has those in `extras`."""
+    values = np.clip(np.exp(point[:HANGING]) - _OFFSETS, _LOWEST, _HIGHEST).tolist()
     stiffness, torque_deg, loop_s, spin_up_s, friction_deg, filter_s, delay_s = values[:7]
     friction_deg = min(friction_deg, 2 * torque_deg)
     return Servo(
@@ -84,9 +90,13 @@ def to_servo(point: np.ndarray, gaps: tuple[int, ...] = GAPS) -> Servo:
         inertia_kg_m2=spin_up_s * loop_s * stiffness,
         # MuJoCo would make a delay of less than a step a whole step.
         delay_s=delay_s if delay_s >= 0.001 else 0.0,
-        dead_band_deg=values[DEAD_BAND] if DEAD_BAND in gaps else 0.0,
-        backlash_deg=values[BACKLASH] if BACKLASH in gaps else 0.0,
+        dead_band_deg=values[DEAD_BAND] if DEAD_BAND in extras else 0.0,
+        backlash_deg=values[BACKLASH] if BACKLASH in extras else 0.0,
     )
+
+
+def to_zeros(point: np.ndarray, extras: Extras) -> Zeros:
+    return Zeros(*(math.degrees(point[axis]) if axis in extras else 0.0 for axis in ZEROS))
 
 
 def inertia_kg_m2(servo: Servo) -> float:

@@ -19,10 +19,11 @@ from scipy.optimize import approx_fprime, lsq_linear
 from scipy.stats import qmc
 
 from gaitopt.activity import set_detail
-from gaitopt.errors import GaitoptError, InputError, warn
+from gaitopt.errors import InputError, warn
 from gaitopt.fitting import coordinates as axes
-from gaitopt.fitting.logs import MIN_READINGS, Log
-from gaitopt.fitting.rig import Angles, Rig
+from gaitopt.fitting.coordinates import Extras
+from gaitopt.fitting.logs import MIN_READINGS, Log, Zeros
+from gaitopt.fitting.rig import Rig
 from gaitopt.robots.schema.components import Servo
 
 DRAFT_JOINT_SECONDS = 200.0
@@ -40,6 +41,8 @@ _TORQUE, _SPEED, _INERTIA = map(axes.KEYS.index, ("torque_n_m", "speed_deg_s", "
 _LEAST_GAIN = 0.05
 _GAP_PRICE = 4.0
 """A gap makes every run slower, so it must lower the cost by this: two standard deviations."""
+_ZERO_PRICE = 16.0
+"""A zero other than 0 contradicts the user, so it takes four."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Estimate:
     """A fitted servo, and the standard deviation of the log of each of its keys."""
 
     servo: Servo
+    zeros: Zeros
     uncertainty: dict[str, float]
 
     @property
@@ -55,11 +59,11 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """A point, which gaps its servo has, and the error of each reading in degrees."""
+class _Attempt:
+    """A point, which gaps and zeros it uses, and the error of each reading in degrees."""
 
     point: np.ndarray
-    gaps: tuple[int, ...]
+    extras: Extras
     errors: np.ndarray
 
 
@@ -102,24 +106,56 @@ class _Estimator:
 
     def run(self) -> Estimate:
         """Search without gaps, then with both, and keep each gap only if the logs show it."""
-        rough = [self._descend(trial, self._coarse_s, 10) for trial in self._first_trials()]
-        plain = self._refine(self._cheapest(rough).point, (), 3 if self._rig.on_bench else 1)
+        starts = self._first_attempts()
+        rough = self._cheapest([self._descend(each, self._coarse_s, 10) for each in starts])
+        if self._rig.on_bench:
+            rough = self._with_zeros(rough)
+        zeros = rough.extras
+        plain = self._refine(rough.point, zeros, 3 if self._rig.on_bench else 1)
         opened = plain.point.copy()
         widths = {"dead_band_deg": 0.5, "backlash_deg": 0.5}
         widths = {key: getattr(self._start, key) or usual for key, usual in widths.items()}
         opened[[*axes.GAPS]] = axes.to_point(self._start.model_copy(update=widths))[[*axes.GAPS]]
-        loose = self._refine(opened, axes.GAPS, 3 if self._rig.on_bench else 2)
-        trials = [plain, loose]
-        if self._cheapest(trials) is loose:
-            trials += [self._exact(loose.point, (gap,)) for gap in axes.GAPS]
-        best = self._cheapest(trials)
+        loose = self._refine(opened, zeros + axes.GAPS, 3 if self._rig.on_bench else 2)
+        attempts = [plain, loose]
+        if self._cheapest(attempts) is loose:
+            attempts += [self._exact(loose.point, (*zeros, gap)) for gap in axes.GAPS]
+        best = self._cheapest(attempts)
         if best is plain:
-            best = self._refine(plain.point, (), 1, plain)
+            best = self._refine(plain.point, zeros, 1, plain)
         if self._is_late():
             warn(f"the fit stopped after {MAX_CPU_S:g} CPU seconds, and may not have converged.")
-        if np.median(np.abs(best.errors)) >= _DIVERGED_DEG:
-            raise GaitoptError("the simulation diverged. Check the robot's masses and the logs.")
-        return Estimate(axes.to_servo(best.point, best.gaps), self._uncertainty(best))
+        servo = axes.to_servo(best.point, best.extras)
+        return Estimate(servo, axes.to_zeros(best.point, zeros), self._uncertainty(best))
+
+    def _with_zeros(self, usual: _Attempt) -> _Attempt:
+        """Return a better fit with other zeros if there is one, as for a servo's own 0 to 240.
+
+        The arm sags towards the angle at which it hangs, and that is how the logs show it.
+        """
+        commanded, measured = self._angles_deg()
+        middle = np.radians([np.nanmedian(commanded), np.nanmedian(measured - commanded)])
+        first, attempts = self._first_attempts(middle)[0].point, []
+        for turn in (0, 1 / 3, -1 / 3):
+            point = first.copy()
+            point[axes.HANGING] += math.tau * turn
+            attempts.append(self._descend_from(point, axes.ZEROS))
+        both = self._cheapest(attempts)
+        if self._cheapest([usual, both], _ZERO_PRICE / 2) is usual:
+            return usual
+        singles = [self._descend_from(both.point, (axis,)) for axis in axes.ZEROS]
+        return self._cheapest([usual, both, *singles])
+
+    def _descend_from(self, point: np.ndarray, extras: Extras) -> _Attempt:
+        return self._descend(self._draft(point, extras, self._coarse_s), self._coarse_s, 10)
+
+    def _angles_deg(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the commanded and the measured angle of each reading that counts."""
+        joints = [(self._logs[log].joints[name], rows) for log, name, rows in self._rows]
+        return (
+            np.concatenate([np.interp(j.time_s[rows], *j.commands()) for j, rows in joints]),
+            np.concatenate([joint.measured_deg[rows] for joint, rows in joints]),
+        )
 
     def _fitted_rows(self) -> list[tuple[int, str, np.ndarray]]:
         """Return the readings that count, as (index of the log, joint, rows)."""
@@ -134,27 +170,29 @@ class _Estimator:
     def _is_late(self) -> bool:
         return time.process_time() > self._deadline
 
-    def _errors(self, simulated: list[Angles]) -> np.ndarray:
+    def _draft(self, point: np.ndarray, extras: Extras, step_s: float | None) -> _Attempt:
+        """Replay the logs at a physics step, or with None in the verification model."""
         self._simulations += 1
         set_detail(f"simulation {self._simulations}")
+        servo = axes.to_servo(point, extras)
+        logs = [log.from_zeros(axes.to_zeros(point, extras)) for log in self._logs]
+        if step_s is None:
+            simulated = self._rig.simulate(servo, logs, self._share)
+        else:
+            simulated = self._rig.draft(servo, logs, step_s, self._share)
         errors = [
-            simulated[log][name][rows] - self._logs[log].joints[name].measured_deg[rows]
+            simulated[log][name][rows] - logs[log].joints[name].measured_deg[rows]
             for log, name, rows in self._rows
         ]
-        return np.nan_to_num(np.concatenate(errors), nan=_DIVERGED_DEG)
+        return _Attempt(point, extras, np.nan_to_num(np.concatenate(errors), nan=_DIVERGED_DEG))
 
-    def _draft(self, point: np.ndarray, gaps: tuple[int, ...], step_s: float) -> _Trial:
-        angles = self._rig.draft(axes.to_servo(point, gaps), self._logs, step_s, self._share)
-        return _Trial(point, gaps, self._errors(angles))
+    def _exact(self, point: np.ndarray, extras: Extras) -> _Attempt:
+        return self._draft(point, extras, None)
 
-    def _exact(self, point: np.ndarray, gaps: tuple[int, ...]) -> _Trial:
-        angles = self._rig.simulate(axes.to_servo(point, gaps), self._logs, self._share)
-        return _Trial(point, gaps, self._errors(angles))
-
-    def _first_trials(self) -> list[_Trial]:
+    def _first_attempts(self, zeros_rad: np.ndarray | None = None) -> list[_Attempt]:
         """Return the best of some servos around the start: stiff, soft, weak and strong."""
-        count, kept = (64, 3) if self._rig.on_bench else (16, 1)
-        start, points = self._start, []
+        count, kept = (64, 3) if self._rig.on_bench and zeros_rad is None else (16, 1)
+        start, points = self._start, [axes.to_point(self._start)]
         for torque, speed, softness, lag in qmc.Sobol(4, rng=0).random(count).tolist():
             torque_n_m = start.torque_n_m * math.exp((3 * torque - 1.5) * self._spreads[0])
             figures = {
@@ -165,8 +203,11 @@ class _Estimator:
                 "friction_n_m": 0.05 * torque_n_m,
             }
             points.append(axes.to_point(start.model_copy(update=figures)))
-        trials = [self._draft(at, (), self._coarse_s) for at in [axes.to_point(start), *points]]
-        return sorted(trials, key=lambda trial: float(np.abs(trial.errors).mean()))[:kept]
+        extras: Extras = ()
+        if zeros_rad is not None:
+            points, extras = [np.append(at[: axes.HANGING], zeros_rad) for at in points], axes.ZEROS
+        attempts = [self._draft(at, extras, self._coarse_s) for at in points]
+        return sorted(attempts, key=lambda attempt: float(np.abs(attempt.errors).mean()))[:kept]
 
     def _loss(self, errors: np.ndarray) -> _Loss:
         """Return the loss that suits these errors.
@@ -184,100 +225,112 @@ class _Estimator:
         variance = white + persistent * max(alike, self._block)
         return _Loss(knee_deg, float(variance / weights.mean()))
 
-    def _figures(self, point: np.ndarray, gaps: tuple[int, ...] = axes.GAPS) -> np.ndarray:
-        return axes.log_figures(axes.to_servo(point, gaps), self._start)
+    def _figures(self, point: np.ndarray, extras: Extras = axes.GAPS) -> np.ndarray:
+        return axes.log_figures(axes.to_servo(point, extras), self._start)
 
-    def _strays(self, point: np.ndarray, gaps: tuple[int, ...]) -> np.ndarray:
+    def _strays(self, point: np.ndarray, extras: Extras) -> np.ndarray:
         """Return how far each figure is from the start, in spreads. Beyond two, it soars."""
-        change = self._figures(point, gaps) - axes.log_figures(self._start, self._start)
+        change = self._figures(point, extras) - axes.log_figures(self._start, self._start)
         if self._is_guess:
             # A guess knows no inertia, only that servos spin up in much the same time.
             change[_INERTIA] += change[_SPEED] - change[_TORQUE]
         strays = change / self._spreads
         return np.asarray(strays * np.hypot(1, (strays / 2) ** 2))
 
-    def _cost(self, trial: _Trial, loss: _Loss) -> float:
-        strays = self._strays(trial.point, trial.gaps)
-        own = {axes.DEAD_BAND: self._start.dead_band_deg, axes.BACKLASH: self._start.backlash_deg}
-        added_gaps = sum(not own[gap] for gap in trial.gaps)
-        return loss.total(trial.errors) + float(strays @ strays) + _GAP_PRICE * added_gaps
+    def _cost(self, attempt: _Attempt, loss: _Loss, zero_price: float = _ZERO_PRICE) -> float:
+        strays = self._strays(attempt.point, attempt.extras)
+        prices = dict.fromkeys(axes.ZEROS, zero_price) | {
+            axes.DEAD_BAND: 0 if self._start.dead_band_deg else _GAP_PRICE,
+            axes.BACKLASH: 0 if self._start.backlash_deg else _GAP_PRICE,
+        }
+        price = sum(prices[axis] for axis in attempt.extras)
+        return loss.total(attempt.errors) + float(strays @ strays) + price
 
-    def _cheapest(self, trials: Sequence[_Trial]) -> _Trial:
-        loss = self._loss(min((trial.errors for trial in trials), key=lambda e: np.abs(e).sum()))
-        return min(trials, key=lambda trial: self._cost(trial, loss))
+    def _cheapest(self, attempts: Sequence[_Attempt], zero_price: float = _ZERO_PRICE) -> _Attempt:
+        loss = self._loss(min((each.errors for each in attempts), key=lambda e: np.abs(e).sum()))
+        return min(attempts, key=lambda each: self._cost(each, loss, zero_price))
 
     def _refine(
-        self, point: np.ndarray, gaps: tuple[int, ...], rounds: int, known: _Trial | None = None
-    ) -> _Trial:
+        self, point: np.ndarray, extras: Extras, rounds: int, known: _Attempt | None = None
+    ) -> _Attempt:
         """Descend on drafts that are corrected to agree with the verification model."""
-        best = known or self._exact(point, gaps)
+        best = known or self._exact(point, extras)
         for _ in range(rounds):
             if self._is_late():
                 break
-            correction = best.errors - self._draft(best.point, gaps, self._fine_s).errors
+            correction = best.errors - self._draft(best.point, extras, self._fine_s).errors
             moved = self._descend(best, self._fine_s, 5 if self._rig.on_bench else 2, correction)
             if moved is best:
                 break
-            previous, best = best, self._cheapest([best, self._exact(moved.point, gaps)])
+            previous, best = best, self._cheapest([best, self._exact(moved.point, extras)])
             if best is previous:
                 break
         return best
 
     def _descend(
-        self, trial: _Trial, step_s: float, iterations: int, correction: np.ndarray | float = 0.0
-    ) -> _Trial:
+        self,
+        attempt: _Attempt,
+        step_s: float,
+        iterations: int,
+        correction: np.ndarray | float = 0.0,
+    ) -> _Attempt:
         """Take damped Gauss-Newton steps until they gain next to nothing."""
-        gaps, damping = trial.gaps, 1.0
+        extras, damping = attempt.extras, 1.0
 
         def errors_at(point: np.ndarray) -> np.ndarray:
-            return np.asarray(self._draft(point, gaps, step_s).errors + correction)
+            return np.asarray(self._draft(point, extras, step_s).errors + correction)
 
         for _ in range(iterations):
-            loss = self._loss(trial.errors)
-            slopes = _slopes(errors_at, trial)
+            loss = self._loss(attempt.errors)
+            slopes = _slopes(errors_at, attempt)
             for _ in range(4):
-                point = self._next_point(trial, slopes, loss, damping)
-                moved = _Trial(point, gaps, errors_at(point))
-                gain = self._cost(trial, loss) - self._cost(moved, loss)
+                point = self._next_point(attempt, slopes, loss, damping)
+                moved = _Attempt(point, extras, errors_at(point))
+                gain = self._cost(attempt, loss) - self._cost(moved, loss)
                 if gain > 0:
-                    trial, damping = moved, damping / 4
+                    attempt, damping = moved, damping / 4
                     break
-                damping = max(8 * damping, self._cost(trial, loss) / 100)
+                damping = max(8 * damping, self._cost(attempt, loss) / 100)
             if gain < _LEAST_GAIN or self._is_late():
                 break
-        return trial
+        return attempt
 
     def _next_point(
-        self, trial: _Trial, slopes: np.ndarray, loss: _Loss, damping: float
+        self, attempt: _Attempt, slopes: np.ndarray, loss: _Loss, damping: float
     ) -> np.ndarray:
         """Return the point that minimises the linearised cost, within the bounds."""
-        point, size = trial.point, len(trial.point)
-        strays = self._strays(point, trial.gaps)
-        stray_slopes = approx_fprime(point, self._strays, _DIFFERENCE, trial.gaps)
+        point, size = attempt.point, len(attempt.point)
+        strays = self._strays(point, attempt.extras)
+        stray_slopes = approx_fprime(point, self._strays, _DIFFERENCE, attempt.extras)
         room = np.array([axes.LOWER - point, axes.UPPER - point])
         bounds = tuple(room.clip(-_LONGEST_MOVE, _LONGEST_MOVE))
         move = np.zeros(size)
         for _ in range(4):
-            root = np.sqrt(loss.weights(trial.errors + slopes @ move))
+            root = np.sqrt(loss.weights(attempt.errors + slopes @ move))
             rows = np.vstack([root[:, None] * slopes, stray_slopes, damping**0.5 * np.eye(size)])
-            wanted = -np.concatenate([root * trial.errors, strays, np.zeros(size)])
+            wanted = -np.concatenate([root * attempt.errors, strays, np.zeros(size)])
             move = lsq_linear(rows, wanted, bounds, method="bvls").x
         return np.asarray(point + move)
 
-    def _uncertainty(self, best: _Trial) -> dict[str, float]:
+    def _uncertainty(self, best: _Attempt) -> dict[str, float]:
         """Return the standard deviation of the log of each key.
 
         Contacts make a finite difference noisy, and the noise would pass for information. Slopes
         taken to either side share only their signal, so each axis is scaled to their product.
         """
-        gaps = axes.GAPS
-        point = best.point.copy()
-        point[[*gaps]] = np.maximum(point[[*gaps]], axes.LOWER[[*gaps]] + 2 * _DIFFERENCE)
+        point, gaps = best.point.copy(), [*axes.GAPS]
+        point[gaps] = np.maximum(point[gaps], axes.LOWER[gaps] + 2 * _DIFFERENCE)
+        extras = (*best.extras, *gaps)
+        commanded_deg = self._angles_deg()[0]
+        if self._rig.on_bench and not commanded_deg.min() - 10 < 0 < commanded_deg.max() + 10:
+            # A log that never comes near 0 gives no reason to trust that the arm hangs there.
+            point[axes.HANGING] *= axes.HANGING in extras
+            extras += (axes.HANGING,)
 
         def errors_at(at: np.ndarray) -> np.ndarray:
-            return self._draft(at, gaps, self._coarse_s).errors
+            return self._draft(at, extras, self._coarse_s).errors
 
-        centre = _Trial(point, gaps, errors_at(point))
+        centre = _Attempt(point, extras, errors_at(point))
         ahead, behind = (_slopes(errors_at, centre, side * 2 * _DIFFERENCE) for side in (1, -1))
         root = np.sqrt(self._loss(best.errors).weights(best.errors))[:, None]
         ahead, behind = root * ahead, root * behind
@@ -291,16 +344,18 @@ class _Estimator:
 
 
 def _slopes(
-    errors_at: Callable[[np.ndarray], np.ndarray], trial: _Trial, difference: float = _DIFFERENCE
+    errors_at: Callable[[np.ndarray], np.ndarray],
+    attempt: _Attempt,
+    difference: float = _DIFFERENCE,
 ) -> np.ndarray:
     """Return the change of each error along each axis, shape (readings, axes)."""
-    slopes = np.zeros((len(trial.errors), len(trial.point)))
-    for axis, value in enumerate(trial.point):
-        if axis in axes.GAPS and axis not in trial.gaps:
+    slopes = np.zeros((len(attempt.errors), len(attempt.point)))
+    for axis, value in enumerate(attempt.point):
+        if axis in axes.GAPS + axes.ZEROS and axis not in attempt.extras:
             continue
         is_inside = axes.LOWER[axis] <= value + difference <= axes.UPPER[axis]
         change = difference if is_inside else -difference
-        point = trial.point.copy()
+        point = attempt.point.copy()
         point[axis] += change
-        slopes[:, axis] = (errors_at(point) - trial.errors) / change
+        slopes[:, axis] = (errors_at(point) - attempt.errors) / change
     return slopes

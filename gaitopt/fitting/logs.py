@@ -29,6 +29,15 @@ MAX_ANGLE_DEG = 720.0
 _WRAP_DEG = 300.0
 
 
+class Zeros(NamedTuple):
+    """Where the angles of a bench's log count from."""
+
+    hanging_deg: float = 0.0
+    """The command that points the arm straight down."""
+    reading_offset_deg: float = 0.0
+    """What a reading adds to the angle, as that of a separate encoder may."""
+
+
 @dataclass(frozen=True, eq=False)
 class JointLog:
     """One joint's rows, in order of time. Every array has shape (rows,)."""
@@ -71,6 +80,18 @@ class Log:
     @property
     def duration_s(self) -> float:
         return max(float(joint.time_s[-1]) for joint in self.joints.values())
+
+    def from_zeros(self, zeros: Zeros) -> "Log":
+        """Return the log with commands and readings that are 0 where the arm hangs."""
+        joints = {
+            name: JointLog(
+                joint.time_s,
+                joint.commanded_deg - zeros.hanging_deg,
+                joint.measured_deg - sum(zeros),
+            )
+            for name, joint in self.joints.items()
+        }
+        return Log(self.path, joints)
 
 
 class _Series(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gaitopt.analysis.plot.style import plain
-from gaitopt.fitting.result import Fit, Replay
+from gaitopt.fitting.result import Fit, LogReplay
 
 MAX_ROWS = 8
 
@@ -29,7 +29,7 @@ def draw_fit(fit: Fit) -> bytes:
             ax.plot(joint.time_s, angles[name], c="#d55e00", lw=1, label="simulated")
             ax.set_title(f"{label}: {error_deg:.2f}° {when}", loc="left", fontsize="medium")
             ax.spines[["top", "right"]].set_visible(False)
-        pair[0].set_ylabel("angle (°)")
+        pair[0].set_ylabel("from hanging (°)" if any(fit.estimate.zeros) else "angle (°)")
     for ax in grid[-1]:
         ax.set_xlabel("time (s)")
     handles, labels = grid[0, 0].get_legend_handles_labels()
@@ -39,7 +39,7 @@ def draw_fit(fit: Fit) -> bytes:
     return image.getvalue()
 
 
-def _rows(fit: Fit) -> list[tuple[Replay, str]]:
+def _rows(fit: Fit) -> list[tuple[LogReplay, str]]:
     """Return an equal number of joints from each log. Test logs are the last to be left out."""
     rows = []
     for replay in fit.replays[-MAX_ROWS:]:

@@ -1,33 +1,27 @@
-"""A whole fit: from logs to a servo, its errors before and after, and its servo file."""
+"""What a fit found, how well that explains each log, and its servo file."""
 
-import dataclasses
-import fnmatch
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import tomli_w
+from scipy.ndimage import median_filter
 
-from gaitopt.errors import InputError, listed, named, unknown_name, warn
-from gaitopt.files.settings import error_context
-from gaitopt.fitting.coordinates import inertia_kg_m2
-from gaitopt.fitting.estimation import Estimate, estimate
+from gaitopt.fitting.coordinates import KEYS, inertia_kg_m2
+from gaitopt.fitting.estimation import Estimate
 from gaitopt.fitting.logs import Log
-from gaitopt.fitting.pendulum import JOINT
-from gaitopt.fitting.rig import Angles, Rig
-from gaitopt.robots.robot import Robot
+from gaitopt.fitting.rig import Angles
 from gaitopt.robots.schema.components import Servo
-from gaitopt.robots.schema.ground import Ground
 
-POOR_FIT_SHARE = 0.25
-"""A fit is poor if its error is over this share of the readings' own mean deviation."""
-MAX_OFFSET_DEG = 3.0
-MIN_SWING_DEG = 1.0
+POOR_ABOVE, FAILED_ABOVE = 0.25, 0.6
+"""Limits of `unexplained`. Real XL330 logs give about 0.1."""
+_SMOOTHING_S = 0.1
+_LEAST_TRACKING_DEG = 1.0
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Replay:
+@dataclass(frozen=True, eq=False)
+class LogReplay:
     """One log, with the simulated angles before and after the fit."""
 
     log: Log
@@ -41,15 +35,45 @@ class Replay:
         simulated = (self.after if fitted else self.before)[name]
         return np.asarray((simulated - measured)[np.isfinite(measured)])
 
+    def unexplained(self) -> dict[str, float]:
+        """Return |simulated - measured| / |commanded - measured| for each joint with readings.
 
-@dataclasses.dataclass(frozen=True, eq=False)
+        Any servo roughly follows its commands, so the swing itself is no yardstick: the figures
+        come from how the joint strays from them. A running median keeps noise out of both means.
+        """
+        shares = {}
+        for name, simulated in self.after.items():
+            joint = self.log.joints[name]
+            if (rows := joint.is_reliable()).any():
+                size = max(5, round(_SMOOTHING_S / max(joint.interval_s, 1e-3)) | 1)
+                misfit, tracking = (
+                    np.abs(median_filter((angles - joint.measured_deg)[rows], size)).mean()
+                    for angles in (simulated, np.interp(joint.time_s, *joint.commands()))
+                )
+                share = misfit / max(tracking, _LEAST_TRACKING_DEG)
+                shares[name] = float(share) if np.isfinite(simulated[rows]).all() else np.inf
+        return shares
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """The servo that a fit started from, the one that it found, and the replays of its logs."""
 
     joints: tuple[str, ...]
     start: Servo
     estimate: Estimate
-    replays: list[Replay]
+    replays: list[LogReplay]
+
+    @property
+    def unexplained(self) -> float:
+        """The mean of `LogReplay.unexplained` over the joints, in the worst of the fitted logs."""
+        shares = [[*each.unexplained().values()] for each in self.replays if not each.is_test]
+        return max(float(np.mean(each)) for each in shares if each)
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The keys that the logs leave open. A poor fit determines none."""
+        return list(KEYS) if self.unexplained > POOR_ABOVE else self.estimate.undetermined
 
     def errors(self) -> dict[str, float | None]:
         """Return the mean absolute errors. Without test logs, theirs are None."""
@@ -62,7 +86,7 @@ class Fit:
             "test_error_before_deg": mean_error_deg(tests, fitted=False) if tests else None,
         }
 
-    def facts(self) -> dict[str, Any]:
+    def result(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         logs = [
             {
@@ -76,14 +100,16 @@ class Fit:
         return self.errors() | {
             "servo": self.estimate.servo.model_dump(),
             "start": self.start.model_dump() | {"inertia_kg_m2": inertia_kg_m2(self.start)},
-            "undetermined": self.estimate.undetermined,
+            "undetermined": self.undetermined,
+            "unexplained": self.unexplained,
+            **self.estimate.zeros._asdict(),
             "joints": list(self.joints),
             "logs": logs,
         }
 
     def servo_file(self, rig_name: str) -> str:
         """Return the text of a servo file."""
-        notes: dict[str, Any] = {"undetermined": self.estimate.undetermined}
+        notes: dict[str, Any] = {"undetermined": self.undetermined}
         notes |= {key: round(value, 3) for key, value in self.errors().items() if value is not None}
         for key, is_test in (("logs", False), ("test_logs", True)):
             names = [each.log.path.name for each in self.replays if each.is_test == is_test]
@@ -92,119 +118,7 @@ class Fit:
         return tomli_w.dumps({"description": f"Fitted on {rig_name}", **figures, "fit": notes})
 
 
-def mean_error_deg(replays: Sequence[Replay], fitted: bool = True) -> float:
+def mean_error_deg(replays: Sequence[LogReplay], fitted: bool = True) -> float:
     """Return the mean absolute error over every reading of the fitted joints."""
     errors = [replay.errors_deg(name, fitted) for replay in replays for name in replay.after]
     return float(np.abs(np.concatenate(errors)).mean())
-
-
-def fit_servo(
-    robot: Robot,
-    logs: Sequence[Log],
-    tests: Sequence[Log] = (),
-    *,
-    ground: Ground | None = None,
-    patterns: Sequence[str] = (),
-    start: Servo | None = None,
-    on_bench: bool = False,
-) -> Fit:
-    """Fit one servo to the joints that `logs` have readings of.
-
-    Args:
-        robot: What the logs were recorded on.
-        logs: The logs to fit to.
-        tests: Logs that are only replayed.
-        ground: The robot's ground.
-        patterns: If given, only the joints that match one are fitted.
-        start: The servo to start from. By default the robot's own, a guess on a bench.
-        on_bench: Whether the robot is a `pendulum`.
-
-    Raises:
-        InputError: A log does not suit the robot, or shows no motion.
-    """
-    logs, tests = ([_matched(log, robot, on_bench) for log in each] for each in (logs, tests))
-    rig = Rig(robot, ground or Ground(), _fitted_joints(robot, logs, patterns), on_bench)
-    every = [*logs, *tests]
-    for log in every:
-        if not _measured_joints(log) & set(rig.joints):
-            raise InputError(
-                f"{log.path}: it has no reading of {listed(rig.joints)}. Leave it out."
-            )
-    own = Counter(servo.model_dump_json() for servo in rig.own_servos())
-    if len(own) > 1:
-        warn("these joints have different servos, and all get one. Fit each kind with --joint.")
-    first = start or Servo.model_validate_json(own.most_common(1)[0][0])
-    found = estimate(rig, logs, first, is_guess=on_bench and start is None)
-    found = dataclasses.replace(found, servo=_rounded(found.servo))
-    before, after = rig.simulate(start, every), rig.simulate(found.servo, every)
-    replays = [
-        Replay(log, index >= len(logs), before[index], after[index])
-        for index, log in enumerate(every)
-    ]
-    _warn_of_misfit(replays[: len(logs)])
-    return Fit(rig.joints, first, found, replays)
-
-
-def _rounded(servo: Servo) -> Servo:
-    return Servo(**{key: float(f"{value:.4g}") for key, value in servo.model_dump().items()})
-
-
-def _matched(log: Log, robot: Robot, on_bench: bool) -> Log:
-    """Return the log with its joints named as the robot names them."""
-    with error_context(log.path):
-        if on_bench and len(log.joints) > 1:
-            raise InputError(
-                f"it has the joints {listed(log.joints)}, and a pendulum has one. Use --robot."
-            )
-        if on_bench:
-            return Log(log.path, {JOINT: next(iter(log.joints.values()))})
-        names = {name: name for name in robot.joints}
-        joints = {named("joint", name, names): rows for name, rows in log.joints.items()}
-        if len(joints) < len(log.joints):
-            raise InputError("a joint's name is spelt in two ways. Use one.")
-    if missing := [name for name in robot.joints if name not in joints]:
-        warn(f"{log.path}: it has no rows for {listed(missing)}, which are held at rest.")
-    return Log(log.path, joints)
-
-
-def _measured_joints(log: Log) -> set[str]:
-    return {name for name, joint in log.joints.items() if np.isfinite(joint.measured_deg).any()}
-
-
-def _fitted_joints(robot: Robot, logs: Sequence[Log], patterns: Sequence[str]) -> tuple[str, ...]:
-    """Return the joints that have readings and match a pattern. Some must have moved."""
-    measured = [name for name in robot.joints if any(name in _measured_joints(log) for log in logs)]
-    chosen = set() if patterns else set(measured)
-    for pattern in patterns:
-        matching = [pattern] if pattern in measured else fnmatch.filter(measured, pattern)
-        if not matching:
-            raise InputError(f"--joint: {unknown_name('measured joint', pattern, measured)}")
-        chosen.update(matching)
-    for column in ("commanded_deg", "measured_deg"):
-        series = [
-            getattr(log.joints[name], column) for log in logs for name in log.joints.keys() & chosen
-        ]
-        if not any(np.fmax.reduce(each) - np.fmin.reduce(each) > MIN_SWING_DEG for each in series):
-            raise InputError(
-                f"{logs[0].path}: {column} never changes by {MIN_SWING_DEG:g} degree, so there is "
-                "nothing to fit. Play the gait that --sweep writes, with the servos powered."
-            )
-    return tuple(name for name in measured if name in chosen)
-
-
-def _warn_of_misfit(replays: Sequence[Replay]) -> None:
-    """Warn of joints that no servo explains, which usually means a wrong set-up."""
-    poor, offset = set(), set()
-    for replay in replays:
-        for name in replay.after.keys() & _measured_joints(replay.log):
-            errors, measured = replay.errors_deg(name), replay.log.joints[name].measured_deg
-            deviation = np.nanmean(np.abs(measured - np.nanmean(measured)))
-            middle = np.median(errors)
-            if abs(middle) > max(MAX_OFFSET_DEG, 2 * np.median(np.abs(errors - middle))):
-                offset.add(name)
-            elif not np.abs(errors).mean() <= max(POOR_FIT_SHARE * deviation, MIN_SWING_DEG):
-                poor.add(name)
-    if offset:
-        warn(f"the readings of {listed(sorted(offset))} have a constant offset. Check the trims.")
-    if poor:
-        warn(f"the fit of {listed(sorted(poor))} is poor. Check directions, masses and the ground.")

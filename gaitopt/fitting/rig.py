@@ -1,4 +1,4 @@
-"""Replays a log's commands on a robot whose chosen joints all have a trial servo."""
+"""What a log was recorded on, a robot or a bench pendulum, and its replay with a trial servo."""
 
 import copy
 import dataclasses
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.errors import InputError
 from gaitopt.fitting.logs import JointLog, Log
-from gaitopt.fitting.pendulum import usual_servo
 from gaitopt.gaits.table import ramp
 from gaitopt.robots.physics import backlash, introspection
 from gaitopt.robots.physics.mujoco_api import Batch, SimulationError, mujoco, quietly
@@ -28,8 +28,63 @@ _STEPS_PER_CALL = 5000
 _TRIAL_NAME = "trial servo"
 _ACTUATOR_FIELDS = ("gainprm", "biasprm", "dynprm", "forcerange", "damping")
 
+JOINT = "j1"
+GRAVITY_M_S2 = 9.81
+MASS_RANGE_KG, LENGTH_RANGE_M = (0.001, 100.0), (0.005, 3.0)
+
+# A robot's base must be able to move. Nothing pushes this one along its slide, the hinge's axis.
+_MJCF = """<mujoco>
+  <worldbody>
+    <body name="bench" pos="0 0 {height}">
+      <joint name="mount" type="slide" axis="0 1 0"/>
+      <geom type="box" size="{size} {size} {size}" mass="1" contype="0" conaffinity="0"/>
+      <body name="arm">
+        <joint name="{joint}" axis="0 1 0" range="-360 360"/>
+        <inertial pos="0 0 -{length}" mass="{mass}" diaginertia="1e-10 1e-10 1e-10"/>
+        <geom size="{size}" pos="0 0 -{length}" contype="0" conaffinity="0"/>
+      </body>
+    </body>
+  </worldbody>
+  <actuator><position name="{joint}" joint="{joint}" kp="1"/></actuator>
+</mujoco>"""
+
 Angles = dict[str, np.ndarray]
 """For each fitted joint of a log, the simulated angle at each row. NaN once physics diverged."""
+
+
+def pendulum(mass_kg: float, length_m: float, servo: Servo | None = None) -> Robot:
+    """Build a robot of one servo that swings a point mass, with 0 degrees hanging down.
+
+    Without `servo`, it has a guess: one that holds twice the load.
+    """
+    for name, value, unit, (low, high) in (
+        ("mass", mass_kg, "kg", MASS_RANGE_KG),
+        ("length", length_m, "m", LENGTH_RANGE_M),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"the {name} is {value:g}. Give {low:g} to {high:g}, in {unit}.")
+    servo = servo or usual_servo(2 * mass_kg * GRAVITY_M_S2 * length_m)
+    sizes = {"length": length_m, "size": length_m / 10, "height": 1.5 * length_m}
+    table = {
+        "name": "pendulum",
+        "mjcf": _MJCF.format(joint=JOINT, mass=mass_kg, **sizes),
+        "servo": {JOINT: "bench"},
+        "servos": {"bench": servo.model_dump(exclude_defaults=True)},
+    }
+    return build_robot(table)
+
+
+def usual_servo(torque_n_m: float, speed_deg_s: float | None = None) -> Servo:
+    """Return a servo of this torque, with the figures that the catalogue assumes."""
+    speed_deg_s = speed_deg_s or 360.0
+    return Servo(
+        torque_n_m=torque_n_m,
+        speed_deg_s=speed_deg_s,
+        lag_s=0.05,
+        full_drive_deg=10,
+        friction_n_m=0.03 * torque_n_m,
+        inertia_kg_m2=0.04 * torque_n_m / math.radians(speed_deg_s),
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,7 +108,7 @@ class Rig:
         """Return each fitted joint's servo. An MJCF's own actuator counts as a usual servo."""
         file, names = RobotFile.model_validate(self.robot.table), self._servo_names()
         torques = introspection.stall_torques_n_m(mujoco.MjModel.from_xml_string(self.robot.mjcf))
-        weight_torque = self.robot.mass_kg * 9.81 * max(self.robot.size_m) / 4
+        weight_torque = self.robot.mass_kg * GRAVITY_M_S2 * max(self.robot.size_m) / 4
         torques[~np.isfinite(torques)] = weight_torque
         servos = []
         for joint, torque in zip(self.robot.skeleton.joints, torques.tolist(), strict=True):

@@ -8,10 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 from gaitopt.cli.app import build_app
-from gaitopt.fitting import coordinates
-from gaitopt.fitting.logs import JointLog, Log, read_log
-from gaitopt.fitting.pendulum import pendulum
-from gaitopt.fitting.rig import Rig
+from gaitopt.fitting import coordinates, estimation
+from gaitopt.fitting.logs import JointLog, Log, Zeros, read_log
+from gaitopt.fitting.result import Fit, LogReplay
+from gaitopt.fitting.rig import Rig, pendulum
 from gaitopt.fitting.sweep import make_sweep
 from gaitopt.robots.robot import load_robot
 from gaitopt.robots.schema.components import Servo
@@ -37,7 +37,11 @@ def gaitopt(tmp_path, monkeypatch):
     return lambda *words: CliRunner().invoke(build_app(), words)
 
 
-def write_bench_log(path, commands_deg):
+def steps(times):
+    return 30 * times * np.sign(np.sin(6 * times))
+
+
+def write_bench_log(path, commands_deg, as_logged=lambda *columns: columns):
     """Write a noisy log of the hidden servo, with uneven times and missed readings."""
     rng = np.random.default_rng(0)
     times = np.concatenate([[0], rng.uniform(0.015, 0.025, 150).cumsum()])
@@ -46,21 +50,24 @@ def write_bench_log(path, commands_deg):
     (angles,) = Rig(pendulum(0.3, 0.1), Ground(), ("j1",), True).simulate(HIDDEN, [log])
     measured = rng.normal(angles["j1"], 0.1).round(1)
     measured[5::9] = np.nan
+    commands, measured = as_logged(commands, measured)
     rows = [f"{t},arm,{c},{m}\n" for t, c, m in zip(times, commands, measured, strict=True)]
     path.write_text("time_s,joint,commanded_deg,measured_deg\n" + "".join(rows))
 
 
 def test_steps_give_back_the_hidden_servo(gaitopt):
-    write_bench_log(Path("a.csv"), lambda t: 30 * t * np.sign(np.sin(6 * t)))
+    write_bench_log(Path("a.csv"), steps)
     write_bench_log(Path("b.csv"), lambda t: 50 * np.sin(2 * t * t))
     result = gaitopt("fit", "a.csv", *BENCH, "--test", "b.csv", "--out", "s.toml", "--json")
     assert result.exit_code == 0, result.output
-    facts, servo = json.loads(result.stdout), read_servo(Path("s.toml"))
-    assert facts["error_deg"] < 0.2
-    assert facts["test_error_deg"] < 0.4 < 2 < facts["test_error_before_deg"]
+    found, servo = json.loads(result.stdout), read_servo(Path("s.toml"))
+    assert found["error_deg"] < 0.2
+    assert found["test_error_deg"] < 0.4 < 2 < found["test_error_before_deg"]
     for key in ("torque_n_m", "speed_deg_s", "full_drive_deg"):
         assert getattr(servo, key) == pytest.approx(getattr(HIDDEN, key), rel=0.1)
-        assert key not in facts["undetermined"]
+        assert key not in found["undetermined"]
+    assert found["hanging_deg"] == found["reading_offset_deg"] == 0 < found["unexplained"] < 0.05
+    assert "warning" not in result.stderr
     assert servo.backlash_deg == servo.dead_band_deg == 0
     assert Path("s.png").read_bytes().startswith(b"\x89PNG")
     Path("robot.toml").write_text('chain = { length = 2 }\nservo = "s.toml"\n')
@@ -69,15 +76,62 @@ def test_steps_give_back_the_hidden_servo(gaitopt):
     )
 
 
+def test_a_log_in_the_servos_own_angles_gives_the_same_servo(gaitopt):
+    write_bench_log(Path("a.csv"), steps, lambda c, m: (150 - c, 146 - m))
+    result = gaitopt("fit", "a.csv", *BENCH, "--out", "s.toml", "--json")
+    found = json.loads(result.stdout)
+    assert "zero is not where the arm hangs" in result.stderr
+    assert found["hanging_deg"] == pytest.approx(150, abs=3)
+    assert found["reading_offset_deg"] == pytest.approx(-4, abs=0.3)
+    for key in ("torque_n_m", "speed_deg_s", "full_drive_deg"):
+        assert found["servo"][key] == pytest.approx(getattr(HIDDEN, key), rel=0.1)
+
+
+def test_a_log_that_no_servo_explains_gives_no_servo(gaitopt, monkeypatch):
+    monkeypatch.setattr(estimation, "MAX_CPU_S", 1.0)
+    write_bench_log(Path("a.csv"), lambda t: 50 * np.sin(4 * t), lambda c, m: (m, c))
+    result = gaitopt("fit", "a.csv", *BENCH, "--out", "s.toml")
+    assert result.exit_code == 1 and "order of the columns" in result.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["a.csv", "s.failed.png"]
+
+
+@pytest.mark.parametrize(("miss_deg", "undetermined"), [(0.5, 0), (2.0, len(coordinates.KEYS))])
+def test_a_fit_is_judged_by_the_tracking_error_and_not_by_swing_or_noise(miss_deg, undetermined):
+    times = np.arange(2000) / 200
+    commands, noise = 80 * np.sin(times), np.random.default_rng(0).normal(0, 0.5, len(times))
+    noise[::50] = 90
+    log = Log(Path(), {"j1": JointLog(times, commands, commands - 5 + noise)})
+    simulated = {"j1": commands - 5 + miss_deg}
+    replay = LogReplay(log, False, simulated, simulated)
+    fit = Fit(("j1",), HIDDEN, estimation.Estimate(HIDDEN, Zeros(), {}), [replay])
+    assert fit.unexplained == pytest.approx(miss_deg / 5, abs=0.01)
+    assert len(fit.result()["undetermined"]) == undetermined
+
+
+@pytest.mark.parametrize(
+    ("as_logged", "rig", "message"),
+    [
+        (lambda c, m: (c, 120 - m), BENCH, "Reverse the sign"),
+        (lambda c, m: (c, m / 0.24), BENCH, "true unit"),
+        (lambda c, m: (c + 120, m + 120), ("--robot", "y1-pp"), "servo's own angles"),
+    ],
+)
+def test_columns_that_cannot_belong_together_are_refused(gaitopt, as_logged, rig, message):
+    write_bench_log(Path("a.csv"), lambda t: 40 * np.sin(3 * t), as_logged)
+    Path("a.csv").write_text(Path("a.csv").read_text().replace("arm", "j1"))
+    result = gaitopt("fit", "a.csv", *rig, "--out", "s.toml")
+    assert (result.exit_code, message in result.stderr) == (2, True), result.output
+
+
 def test_a_gentle_log_leaves_torque_and_speed_near_their_start(gaitopt):
     write_bench_log(Path("a.csv"), lambda t: 15 * np.sin(2 * t))
     # Twice the hidden torque, speed and error at full drive: the same servo until it saturates.
     Path("start.toml").write_text("torque_n_m = 1.2\nspeed_deg_s = 800\nfull_drive_deg = 40\n")
     result = gaitopt("fit", "a.csv", *BENCH, "--servo", "start.toml", "--out", "s.toml", "--json")
-    facts = json.loads(result.stdout)
+    found = json.loads(result.stdout)
     for key in ("torque_n_m", "speed_deg_s"):
-        assert key in facts["undetermined"]
-        assert facts["servo"][key] == pytest.approx(facts["start"][key], rel=0.3)
+        assert key in found["undetermined"]
+        assert found["servo"][key] == pytest.approx(found["start"][key], rel=0.3)
 
 
 def test_a_played_sweep_replays_exactly(gaitopt):

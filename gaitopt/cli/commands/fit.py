@@ -17,7 +17,7 @@ from gaitopt.cli.options import (
     robot_option,
 )
 from gaitopt.cli.output import JsonFlag, print_columns, print_json, print_stderr, shell_word
-from gaitopt.errors import InputError, named
+from gaitopt.errors import GaitoptError, InputError, named
 
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
@@ -34,7 +34,7 @@ def fit(
     ] = None,
     robot: Annotated[str | None, robot_option("The robot that the logs are of.")] = None,
     pendulum: Annotated[
-        str | None, option("MASS_KG,LENGTH_M", "One servo on a bench, with 0 degrees hanging down.")
+        str | None, option("MASS_KG,LENGTH_M", "One servo that swings a weight on a bench.")
     ] = None,
     test: Annotated[
         list[Path] | None, option("LOG", "A log to check the fit on, and not to fit to.")
@@ -89,18 +89,26 @@ def fit(
         _write_sweep(rig, terrain, start, on_bench, out, json)
         return
     with activity("Fitting the servo"):
+        from gaitopt.fitting.fit import fit_servo
         from gaitopt.fitting.picture import draw_fit
-        from gaitopt.fitting.result import fit_servo
+        from gaitopt.fitting.result import FAILED_ABOVE
 
-        result = fit_servo(
+        found = fit_servo(
             rig, fitted, tests, ground=terrain, patterns=joint or (), start=start, on_bench=on_bench
         )
         picture = out.with_suffix(".png")
         _check_outputs(out, ".toml", force)
-        write_output(out, result.servo_file(f"a pendulum ({pendulum})" if on_bench else rig.name))
-        write_output(picture, draw_fit(result))
-    facts = result.facts() | {"out": str(out), "picture": str(picture)}
-    (print_json if json else _print_fit)(facts)
+        if found.unexplained > FAILED_ABOVE:
+            # Under a name of its own, so that a corrected log needs no --force.
+            write_output(picture := out.with_suffix(".failed.png"), draw_fit(found))
+            raise GaitoptError(
+                f"no servo explains these logs, so {out} was not written. {picture} shows the "
+                "best attempt."
+            )
+        write_output(out, found.servo_file(f"a pendulum ({pendulum})" if on_bench else rig.name))
+        write_output(picture, draw_fit(found))
+    result = found.result() | {"out": str(out), "picture": str(picture)}
+    (print_json if json else _print_fit)(result)
     print_stderr(f'Wrote {out} and {picture}. In a robot file, set servo = "{out.as_posix()}".')
 
 
@@ -134,7 +142,7 @@ def _open_servo(name: str) -> Servo:
 
 def _open_pendulum(text: str, servo: Servo | None) -> Robot:
     from gaitopt.files.settings import error_context
-    from gaitopt.fitting.pendulum import pendulum
+    from gaitopt.fitting.rig import pendulum
 
     with error_context("--pendulum"):
         try:
@@ -179,11 +187,18 @@ def _write_sweep(
     )
 
 
-def _print_fit(facts: dict[str, Any]) -> None:
+def _print_fit(result: dict[str, Any]) -> None:
     """Print the figures, then each log's mean error before and after."""
+    from gaitopt.fitting.result import POOR_ABOVE
+
     figures = [
-        (key, facts["start"][key], value, "not determined" if key in facts["undetermined"] else "")
-        for key, value in facts["servo"].items()
+        (
+            key,
+            result["start"][key],
+            value,
+            "not determined" if key in result["undetermined"] else "",
+        )
+        for key, value in result["servo"].items()
     ]
     print_columns([("key", "start", "fitted", ""), *figures])
     rows = [
@@ -193,11 +208,13 @@ def _print_fit(facts: dict[str, Any]) -> None:
             log["error_before_deg"],
             log["error_deg"],
         )
-        for log in facts["logs"]
+        for log in result["logs"]
     ]
     print()
     print_columns([("log", "use", "error_before_deg", "error_deg"), *rows])
-    if facts["undetermined"]:
+    if result["unexplained"] > POOR_ABOVE:
+        print("\nThe fit is poor, so trust none of these figures.")
+    elif result["undetermined"]:
         print(
             "\nWhat the logs do not determine is held as near its start as they allow. "
             "A heavier load and faster moves determine more."
