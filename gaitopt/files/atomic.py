@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from gaitopt.errors import InputError, T, unknown_name
-from gaitopt.files.pinned import Location, writing_to
+from gaitopt.files.pinned import Location, remove_file, writing_to
 
 _RETRY_PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0)
 
@@ -35,6 +35,13 @@ def write_atomic(path: Path, content: str | bytes) -> None:
             _replace(temporary, target)
         finally:
             _unlink(temporary, folder)
+
+
+def remove_temporaries(folder: Path) -> None:
+    """Delete what killed writers left in a folder. The caller must hold the folder's lock."""
+    for temporary in folder.glob(".*.[0-9]*.tmp"):
+        if not temporary.is_dir():
+            remove_file(temporary)
 
 
 def _unlink(path: Path, dir_fd: int | None) -> None:

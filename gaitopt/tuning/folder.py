@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from gaitopt.errors import GaitoptError, InputError
-from gaitopt.files.atomic import write_atomic
+from gaitopt.files.atomic import remove_temporaries, write_atomic
 from gaitopt.files.paths import require_regular_file
 from gaitopt.files.settings import Settings, check_format_version, read_json, validate
 from gaitopt.hardware.checks import check_writable
@@ -68,7 +68,7 @@ class TuningRecord(Settings):
     format_version: int = FORMAT_VERSION
     run: str
     fingerprint: str
-    """A hash of what gives the genes their meaning: the run's robot, gait and constraints."""
+    """Hashes of what gives the genes their meaning, and of what the run sought."""
     budget: int = Field(ge=1, le=MAX_TRIALS)
     duration_s: float = Field(ge=MIN_DURATION_S, le=MAX_DURATION_S)
     change: Change | None = None
@@ -134,4 +134,5 @@ def locked(folder: Path) -> Iterator[None]:
     except FolderInUse:
         raise GaitoptError(f"{folder} is being tuned by another process. Stop that one.") from None
     with closing(lock):
+        remove_temporaries(folder)
         yield

@@ -35,6 +35,8 @@ FORMS = "Give a distance, such as 0.85 or 85 cm, or one of: fell, skip, repeat, 
 _DISTANCE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*([a-z]*|[\"'])\.?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _TAIL_BYTES = 4096
+# No robot beats its best simulated gait by this factor, but a wrong unit does.
+DOUBTFUL_FACTOR = 3.0
 
 
 def parse_reading(text: str) -> Reading:
@@ -61,6 +63,13 @@ def parse_reading(text: str) -> Reading:
     if abs(distance_m) > MAX_DISTANCE_M:
         raise InputError(f"{shown} is over {MAX_DISTANCE_M:,.0f} m. {FORMS}")
     return distance_m
+
+
+def doubt_about(reading: Reading, farthest_m: float) -> str | None:
+    """Say that a distance is too long to believe, or return None."""
+    if isinstance(reading, str) or abs(reading) <= DOUBTFUL_FACTOR * farthest_m:
+        return None
+    return f"{reading:g} m is far more than the best simulated gait's {farthest_m:.2f} m."
 
 
 def run_command(flag: str, command: str, variables: Mapping[str, str], timeout_s: float) -> str:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from gaitopt.errors import InputError
-from gaitopt.gaits.formats import WINNER_FILE, load_gait, save_gait
+from gaitopt.files.atomic import write_atomic
+from gaitopt.gaits.formats import WINNER_FILE, load_gait
+from gaitopt.gaits.formats.gait_json import format_json
 from gaitopt.gaits.gait import Gait
 from gaitopt.storage.folder import RunFolder
 from gaitopt.tuning.folder import write_record
@@ -33,12 +35,17 @@ def tuned_gait(tuner: Tuner, run: RunFolder) -> Gait | None:
 
 
 def save_tuning(tuner: Tuner, run: RunFolder, out: Path) -> None:
-    """Write the record, and then the gait file that follows from it."""
+    """Write the record, and then the gait file that follows from it. No outdated gait stays."""
+    gait, path = tuned_gait(tuner, run), out / WINNER_FILE
     write_record(out, tuner.record)
-    if gait := tuned_gait(tuner, run):
-        save_gait(gait, out / WINNER_FILE)
-    else:
-        (out / WINNER_FILE).unlink(missing_ok=True)
+    is_current = False
+    try:
+        if gait:
+            write_atomic(path, format_json(gait))
+            is_current = True
+    finally:
+        if not is_current:
+            path.unlink(missing_ok=True)
 
 
 def report(tuner: Tuner, run: RunFolder, out: Path) -> dict[str, Any]:
@@ -48,7 +55,7 @@ def report(tuner: Tuner, run: RunFolder, out: Path) -> dict[str, Any]:
     first = _run_winner(tuner, run)
     return {
         "folder": str(out),
-        "gait": str(out / WINNER_FILE) if gait else None,
+        "gait": str(out / WINNER_FILE) if gait and (out / WINNER_FILE).exists() else None,
         "trials": tuner.done,
         "budget": tuner.record.budget,
         "speed_m_s": best["speed_m_s"] if best else None,

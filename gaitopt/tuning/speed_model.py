@@ -46,9 +46,11 @@ class SpeedModel:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of every gait's speed in m/s, shape (gaits,)."""
         at, measured = np.array(tried, dtype=int), np.array(speeds_m_s)
-        noise_m_s = ASSUMED_NOISE * np.maximum(np.abs(measured), 0.1 * self._prior_m_s[at])
+        # One noise for all readings. If it grew with each, the lowest of some repeats would decide.
+        sizes_m_s = np.maximum(np.abs(measured), 0.1 * self._prior_m_s[at])
+        noise_m_s = ASSUMED_NOISE * sizes_m_s.sum() / max(len(at), 1)
         across = self._covariance[at]
-        weights = np.linalg.solve(across[:, at] + np.diag(noise_m_s**2), across)
+        weights = np.linalg.solve(across[:, at] + noise_m_s**2 * np.eye(len(at)), across)
         mean = self._prior_m_s + (measured - self._prior_m_s[at]) @ weights
         variance = self._covariance.diagonal() - (weights * across).sum(axis=0)
         return mean, np.sqrt(variance.clip(0))

@@ -1,7 +1,5 @@
 """The Tuner, which chooses each trial's gait and the result. It plays nothing itself."""
 
-import hashlib
-import json
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -39,13 +37,6 @@ def tuning_task(run: RunFolder) -> Task:
             "Tune a run with open-loop controllers."
         )
     return task
-
-
-def fingerprint(run: RunFolder) -> str:
-    """A hash of the stored keys that a prior depends on. Extending the run does not change it."""
-    table = run.experiment_table
-    kept = {key: table.get(key) for key in ("robot", "gait", "ground", "constraints", "seed")}
-    return hashlib.sha256(json.dumps(kept, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def build_prior(

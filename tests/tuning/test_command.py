@@ -1,6 +1,8 @@
 """`gaitopt tune` on a run of format 1, with a fake servo bus or the simulator."""
 
+import errno
 import json
+import os
 import shutil
 import signal
 import sys
@@ -10,8 +12,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import gaitopt
 from gaitopt.cli.app import build_app
-from gaitopt.cli.tune import terminal
+from gaitopt.cli.terminal import tune as terminal
 from gaitopt.gaits.formats import load_gait
 from gaitopt.hardware.boards import SerialBoard
 from gaitopt.storage.folder import RunFolder
@@ -48,8 +51,8 @@ def bus(wire, unchecked):  # noqa: F811
     return wire("dynamixel", ids=(1, 2), start=2500)
 
 
-def tune(*options, typed="", code=0, out="tuned"):
-    arguments = ["tune", "run", "--out", out, *map(str, options)]
+def tune(*options, typed="", code=0, out="tuned", run="run"):
+    arguments = ["tune", run, "--out", out, *map(str, options)]
     result = CliRunner().invoke(build_app(), arguments, input=typed, catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
@@ -129,6 +132,74 @@ def test_a_failing_command_loses_no_trial(bus):
     assert np.array_equal(*(load_gait(f).table.frames_deg for f in ("tuned", "played-2.json")))
     tune_on(bus, "--measure", "echo $GAITOPT_DURATION_S cm")
     assert outcomes() == [0.01, 0.02, 0.02]
+
+
+@pytest.mark.parametrize(
+    ("file", "saved", "said"),
+    [
+        ("tuning.json", 1, "last trial is lost"),
+        ("gait.json", 2, "Every"),
+        ("trial.json", 1, "Every"),
+    ],
+)
+def test_a_full_disk_is_explained_and_only_saved_trials_count(bus, monkeypatch, file, saved, said):
+    replace = os.replace
+
+    def full(source, target, **keys):
+        if Path(target).name == file:
+            is_second = file == "trial.json" or "0.09" in Path(source).read_text()
+            if is_second or len(trials()) == 2:
+                raise OSError(errno.ENOSPC, "No space left on device")
+        replace(source, target, **keys)
+
+    tune_on(bus, "--trials", 1, typed="0.02\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", full)
+        result = tune_on(bus, "--trials", 3, "--json", typed="0.09\n", code=1)
+    assert "tuned: cannot save: No space left" in result.stderr and said in result.stderr
+    printed = json.loads(result.stdout)
+    assert printed["trials"] == len(trials()) == saved
+    assert printed["speed_m_s"] == pytest.approx([0.01, 0.045][saved - 1])
+    assert bool(printed["gait"]) == Path("tuned/gait.json").exists() == (file != "gait.json")
+    tune_on(bus, "--trials", 2, typed="0.09\n")
+    assert load_gait("tuned").measurement["speed_m_s"] == pytest.approx(0.045)
+
+
+def test_resuming_removes_what_a_killed_writer_left():
+    shutil.copytree(FIXTURES / "tuning-1", "tuned")
+    for name in (".tuning.json.4242.tmp", ".gait.json.7.tmp", ".notes.tmp"):
+        Path("tuned", name).write_text("{")
+    tune("--port", "sim")
+    assert [path.name for path in Path("tuned").glob(".*.tmp")] == [".notes.tmp"]
+
+
+def test_a_folder_takes_only_the_run_that_it_began_with(unchecked):
+    def search(out, **changes):
+        overrides = {"objective": "forward", "perturbations": ["weak"]} | changes
+        Path("experiment.toml").write_text(
+            'robot = "y1-pp"\n[gait]\ncontroller = "sine"\nperiod = 1.0\namplitude = [0, 40]\n'
+            '[search]\nalgorithm = "de"\npopulation = 6\nevaluations = 14\nfinalists = 1\n'
+        )
+        gaitopt.run("experiment.toml", out=out, workers=1, overrides=overrides)
+
+    search("forward")
+    search("backward", objective="backward")
+    search("wider", **{"search.population": 9})
+    options = ("--port", "sim", "--protocol", "skymega", "--duration", 2)
+    tune(*options, "--trials", 1, run="forward")
+    shutil.copytree("tuned", "older")
+    record = json.loads(Path("older/tuning.json").read_text())
+    record["fingerprint"] = record["fingerprint"].partition("-")[0]
+    Path("older/tuning.json").write_text(json.dumps(record))
+    for out in ("tuned", "older"):
+        for other in ("backward", "wider"):
+            refused = tune(*options, "--trials", 2, run=other, out=out, code=2).stderr
+            assert "of another run, forward" in refused and len(trials(out)) == 1
+    gaitopt.resume("forward", workers=1, evaluations=18)
+    Path("forward").rename("moved")
+    for out in ("tuned", "older"):
+        tune(*options, "--trials", 2, run="moved", out=out)
+        assert len(trials(out)) == 2
 
 
 def during_the_second_trial(monkeypatch, action):

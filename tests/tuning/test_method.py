@@ -33,6 +33,12 @@ def test_a_slow_trial_lowers_similar_gaits_most_and_repeats_narrow_the_doubt():
     assert model.predict([0] * 4, [0.5] * 4)[1][0] == pytest.approx(once[0] / 2, rel=0.01)
 
 
+@pytest.mark.parametrize("repeats", [[0.5, 0.5, 0.25], [1, 1, 0.1], [0.6, 0.6, -0.03]])
+def test_repeats_count_alike_so_one_bad_reading_does_not_decide(repeats):
+    mean, _ = SpeedModel(LINE[:, None], np.ones(101)).predict([0, 0, 0, 100], [*repeats, 0.36])
+    assert mean[[0, 100]] == pytest.approx([np.mean(repeats), 0.36], abs=0.01)
+
+
 def test_ten_trials_find_a_peak_that_the_simulation_ranks_low():
     simulated = 1 - 0.3 * LINE
     real = simulated * (0.2 + 0.8 * np.exp(-(((LINE - 0.7) / 0.25) ** 2)))

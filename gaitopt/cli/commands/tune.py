@@ -1,5 +1,6 @@
 """The `gaitopt tune` command."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 from gaitopt.activity import activity
 from gaitopt.cli import completion, options
 from gaitopt.cli.options import argument, option
-from gaitopt.cli.output import JsonFlag
+from gaitopt.cli.output import JsonFlag, print_json
 from gaitopt.errors import InputError
 
 
@@ -68,10 +69,17 @@ def tune(
         raise InputError("--change changes the simulated robot. Use --port sim, or leave it out.")
     options.import_trusted(modules)
     with activity("Loading the simulator"):
-        from gaitopt.cli.tune.session import Request, tune_run
-        from gaitopt.cli.tune.terminal import Commands
-        from gaitopt.tuning.rig import Wiring
+        from gaitopt.cli.reports.tune import print_summary
+        from gaitopt.cli.terminal.tune import TerminalOperator
+        from gaitopt.tuning.opening import Request, open_session
+        from gaitopt.tuning.session import Commands
+        from gaitopt.tuning.trial_player import Wiring
 
     wiring = Wiring(port, protocol, hardware, baud, rate, force)
-    request = Request(run, out, trials, duration, change or [])
-    tune_run(request, wiring, Commands(measure, before, timeout), json)
+    with open_session(Request(run, out, trials, duration, change or []), wiring) as session:
+        try:
+            session.play_trials(TerminalOperator(), Commands(measure, before, timeout))
+        finally:
+            # After a hang-up there is no terminal to print to, and every trial is saved already.
+            with suppress(OSError):
+                (print_json if json else print_summary)(session.result())

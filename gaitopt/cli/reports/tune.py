@@ -73,7 +73,7 @@ def _best_lines(report: dict[str, Any]) -> list[str]:
         lines.append(
             "Warning: no gait moved the robot the right way. Check it with `gaitopt calibrate`."
         )
-    return [*lines, f"Gait: {shell_word(report['gait'])}"]
+    return [*lines, f"Gait: {shell_word(report['gait'])}"] if report["gait"] else lines
 
 
 def _with_error(measurement: dict[str, Any]) -> str:

@@ -36,7 +36,7 @@ class Wiring(NamedTuple):
     force: bool
 
 
-class Rig:
+class TrialPlayer:
     """Plays one trial at a time through a Player, and so with its safe start and fault polling.
 
     Args:
