@@ -1,0 +1,1 @@
+"""The physics, as Python functions that are traced once into machine code. See `lanes`."""

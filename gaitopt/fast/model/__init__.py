@@ -1,0 +1,1 @@
+"""Reads a compiled MuJoCo model into the kernel's records."""

@@ -1,0 +1,392 @@
+"""The records that Python fills and the kernel reads, and the kernel's own working records.
+
+A `Shared` record is the same for every episode. In a `PerLane` record each number is a SIMD vector,
+with one value for each running episode. A variation is thus a first value for all `PerLane`
+records, which a lane copies when it takes an episode.
+
+Units are SI, with angles in radians. A *link* is a rigid body on one hinge, and link 0 is the base.
+A link's frame has its origin on the hinge, and its z along it. A *spatial* vector is (angular,
+linear), in the world's axes, about the point where the base's origin is now.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+SLOTS = 4
+"""How many points of a patch can touch the ground at once."""
+MAX_POINTS = 256
+ROTORS = 2
+"""A servo has at most two gaps, its dead band and its backlash, and a rotor behind each."""
+
+
+class Field:
+    """An array of float32 in a record. In the kernel, reading it loads and assigning it stores."""
+
+    def __init__(self, *shape: int) -> None:
+        self.places = np.arange(math.prod(shape)).reshape(shape)
+
+    def __set_name__(self, record: type["Record"], name: str) -> None:
+        self.places = np.asarray(self.places + record.size)
+        record.size = int(self.places.max()) + 1
+
+    def __get__(self, row: Any, record: type) -> Any:
+        return self if row is None else row.memory.load(self)
+
+    def __set__(self, row: Any, value: Any) -> None:
+        row.memory.store(self, value)
+
+
+class Integer(Field):
+    """One int32, in a `Shared` record."""
+
+
+class Symmetric(Field):
+    """A symmetric matrix, of which one triangle is stored."""
+
+    def __init__(self, size: int) -> None:
+        rows, columns = np.tril_indices(size)
+        self.places = np.empty((size, size), dtype=int)
+        self.places[rows, columns] = self.places[columns, rows] = np.arange(len(rows))
+
+
+class Record:
+    """One row of a table, as the kernel sees it."""
+
+    size: ClassVar[int] = 0
+
+    def __init__(self, memory: Any) -> None:
+        self.memory = memory
+
+    @classmethod
+    def table(cls, count: int = 1, /, **columns: Any) -> np.ndarray:
+        """`count` rows, shape (count, size), that are 0 but for `columns`, which are broadcast."""
+        rows = np.zeros((count, cls.size), dtype=np.float32)
+        for name, values in columns.items():
+            field = getattr(cls, name)
+            if isinstance(field, Integer):
+                rows.view(np.int32)[:, field.places] = values
+            else:
+                # Rounding removes the last bits of NumPy's arithmetic, which vary with the CPU.
+                rows[:, field.places] = np.round(np.asarray(values, dtype=float), 12) + 0.0
+        return rows
+
+    @classmethod
+    def stack(cls, rows: list[dict[str, Any]]) -> np.ndarray:
+        """A table with a row for each dict of fields."""
+        return np.concatenate([cls.table(0), *(cls.table(**row) for row in rows)])
+
+    @classmethod
+    def column(cls, rows: np.ndarray, name: str) -> np.ndarray:
+        """One field of every row, as float64."""
+        return rows[..., getattr(cls, name).places].astype(float)
+
+
+class Shared(Record):
+    pass
+
+
+class PerLane(Record):
+    pass
+
+
+class Number(Shared):
+    value = Field()
+
+
+class LaneNumber(PerLane):
+    value = Field()
+
+
+# The robot and its ground.
+
+
+class Scene(Shared):
+    gravity = Field(3)
+    base_up = Field(3)
+    """The world's up in the base's frame, when the robot is upright."""
+    floor_m = Field()
+    ground_level_m = Field()
+    """The height from which the robot's own is measured."""
+    runaway_m = Field()
+    """A robot that moves this far in a frame has diverged."""
+    terrain_nodes = Integer()
+    """The nodes along each side of a square height field, or 0."""
+    terrain_corner = Field(2)
+    terrain_spacing = Field()
+
+
+class Link(Shared):
+    parent = Integer()
+    branch = Integer()
+    """The `Articulated` record that sums this link. Links in a row share one."""
+    anchor = Field(3)
+    axes = Field(3, 3)
+    """The origin, and the axes at angle 0 as columns, in the parent's frame."""
+    mass = Field()
+    centre = Field(3)
+    least_inertia = Field()
+    excess_inertia = Field(2, 3)
+    """About the centre, the inertia is least 1 + u uᵀ + w wᵀ, with these rows as u and w."""
+    first_patch, last_patch = Integer(), Integer()
+    moments = Field(3, 4)
+    """Σ w (1, x, y) ⊗ (centre, 1) over the link's bodies, with mass shares w and rest positions
+    (x, y). The robot's centre and heading follow from these."""
+    left_and_up = Field(2, 3)
+    """The robot's left and up at rest, in this frame, times the link's share of the mass."""
+
+
+class Hinge(Shared):
+    """The joint of the link with the same number. A passive one has no `column`, and no gains."""
+
+    low, high = Field(), Field()
+    limit_stiffness, limit_damping = Field(), Field()
+    stiffness, spring_angle = Field(), Field()
+    has_friction = Integer()
+    column = Integer()
+    """Its column in a gait table, or -1."""
+    rest = Field()
+    least_target, most_target = Field(), Field()
+    delay_frames, delay_s = Integer(), Field()
+    """The whole servo frames in the delay, and the time that is left over."""
+    back_emf = Field()
+
+
+class Patch(Shared):
+    """Those points of a link that meet the ground with one `Material`."""
+
+    first_point, last_point = Integer(), Integer()
+    centre, radius = Field(3), Field()
+    """A sphere about the points."""
+    is_body = Field()
+    """1, or 0 on a foot."""
+    is_plain = Integer()
+    """Whether friction is the same in all directions, and resists sliding alone."""
+    along = Field(3)
+    """The direction of the first friction coefficient."""
+
+
+class Point(Shared):
+    centre, radius = Field(3), Field()
+
+
+class Shape(Shared):
+    """A convex solid for self-collision: a box, swept by a disc in its xy plane, then by a ball."""
+
+    link = Integer()
+    centre, axes = Field(3), Field(3, 3)
+    half_size, disc, ball = Field(3), Field(), Field()
+    radius = Field()
+    """Of a sphere about it all."""
+
+
+class Pair(Shared):
+    """Two shapes that may collide."""
+
+    first, second = Integer(), Integer()
+    friction = Field()
+
+
+# What a variation sets, and the state that follows from it.
+
+
+class Base(PerLane):
+    mass_factor, friction_factor = Field(), Field()
+    position, quaternion = Field(3), Field(4)
+    velocity = Field(6)
+
+
+class Rotor(PerLane):
+    """Something that turns about a hinge: the joint itself, or a part of its servo behind a gap."""
+
+    armature, damping, friction = Field(), Field(), Field()
+    angle, rate, acceleration = Field(), Field(), Field()
+    inertia, torque = Field(), Field()
+    """This step's equation, without the load: inertia × acceleration = torque."""
+
+
+class Gap(PerLane):
+    """The play between a rotor and the next one towards the joint. With no width it is absent."""
+
+    half_width = Field()
+    coupling, offset = Field(), Field()
+    """In this step, the rotor's acceleration is coupling × the next one's + offset."""
+
+
+class Servo(PerLane):
+    kp, kv = Field(), Field()
+    least_drive, most_drive = Field(), Field()
+    stall, saturated_above = Field(), Field()
+    setpoint = Field()
+    mobility = Field()
+    """1 / the inertia that a torque at this hinge meets."""
+    blend = Field()
+    """The share of its way to the target that the setpoint goes in one step."""
+    earlier_target, target = Field(), Field()
+    drive, drive_slope = Field(), Field()
+    """In this step, the drive is drive - slope × acceleration."""
+    saturated_steps, torque_squared = Field(), Field()
+    load = Field(2)
+    """The last two are sums over this frame, and this has their sums over the measured frames."""
+
+
+class Material(PerLane):
+    """How a patch meets the ground."""
+
+    stiffness, damping = Field(), Field()
+    margin = Field()
+    friction_squared = Field(4)
+    """Of the coefficients along, across, in spinning and in rolling."""
+
+
+class Approach(PerLane):
+    """Where the shapes of a pair are closest."""
+
+    normal = Field(3)
+    """From the first to the second."""
+    point = Field(3)
+    gap = Field()
+    mass = Field()
+    """The least mass that a force at the point meets. It is 0 where the shapes are far apart."""
+
+
+class Tally(PerLane):
+    """An episode's progress, and the running totals behind its `Outcome`."""
+
+    frame, cycle = Field(), Field()
+    start_heading = Field()
+    sample = Field(5)
+    """x, y, heading, roll and work at the start of the frame."""
+    on_ground, on_body, on_self = Field(), Field(), Field()
+    """1 if there is such a contact in this step."""
+    frame_contacts, frame_power, frame_peak = Field(3), Field(), Field()
+    contacts, peak_torque, heading = Field(3), Field(), Field()
+    least_upright, least_height = Field(), Field()
+
+
+# The kernel's working records.
+
+
+class Motion(PerLane):
+    """Where a link is and how it moves."""
+
+    axes, origin = Field(3, 3), Field(3)
+    moment = Field(3)
+    """origin × z, so that the hinge's spatial axis S is (z, moment)."""
+    velocity = Field(6)
+    acceleration = Field(6)
+
+
+class Articulated(PerLane):
+    """A link, with all that it carries, takes inertia A + force to accelerate by A."""
+
+    inertia, force = Symmetric(6), Field(6)
+
+
+class Response(PerLane):
+    """A hinge's acceleration is free - coupling · A, where A is that of the parent link."""
+
+    free, coupling = Field(), Field(6)
+
+
+class Load(PerLane):
+    """The spatial force of other links on a link."""
+
+    force = Field(6)
+
+
+class Slot(PerLane):
+    """One of the lowest points of a patch. It touches the ground when normal · centre < level."""
+
+    centre, radius = Field(3), Field()
+    level, normal = Field(), Field(3)
+
+
+class Placed(PerLane):
+    """A shape's pose, and how far from its centre it can reach before the next look."""
+
+    centre, axes, reach = Field(3), Field(3, 3), Field()
+
+
+class Count(Shared):
+    value = Integer()
+
+
+# A batch of episodes.
+
+
+class Batch(Shared):
+    episodes = Integer()
+    step_s = Field()
+    steps_per_frame, steps_per_look = Integer(), Integer()
+    """Points and pairs that may touch are looked for once in so many steps."""
+    table_frames, table_columns = Integer(), Integer()
+    path_points = Integer()
+    target_frames = Integer()
+    """How many past targets each servo keeps."""
+    has_gaps = Integer()
+    warm_up_frames, first_measured_frame = Field(), Field()
+    fallen_upright, fallen_height_m = Field(), Field()
+    started, near_pairs = Integer(), Integer()
+    """The episodes given to a lane so far, and the pairs that may touch now."""
+
+
+class Episode(PerLane):
+    """Python lists the episodes in these records, and a lane copies the one that it runs."""
+
+    number = Field()
+    """Counts from 1. It is 0 in an idle lane."""
+    variation = Field()
+    period_frames, phase, ramp_frames = Field(), Field(), Field()
+    cycles, frames = Field(), Field()
+
+
+class Outcome(Shared):
+    frame = Field()
+    """The frame at which the episode ended."""
+    fell, diverged = Field(), Field()
+    start_heading, heading = Field(), Field()
+    contacts = Field(3)
+    """The steps with a contact on the ground, of the body on the ground, and between links."""
+    peak_torque, least_upright, least_height = Field(), Field(), Field()
+    saturated_steps, load_squared = Field(), Field()
+
+
+TABLES: dict[str, type[Record]] = {
+    "scene": Scene,
+    "links": Link,
+    "hinges": Hinge,
+    "patches": Patch,
+    "points": Point,
+    "shapes": Shape,
+    "pairs": Pair,
+    "terrain": Number,
+    "base": Base,
+    "joints": Rotor,
+    "rotors": Rotor,
+    "gaps": Gap,
+    "servos": Servo,
+    "targets": LaneNumber,
+    "materials": Material,
+    "approaches": Approach,
+    "tally": Tally,
+    "motions": Motion,
+    "articulated": Articulated,
+    "responses": Response,
+    "loads": Load,
+    "slots": Slot,
+    "placed": Placed,
+    "slots_in_use": Count,
+    "near_pairs": Count,
+    "batch": Batch,
+    "episode": Episode,
+    "episodes": Number,
+    "angles": Number,
+    "starts": Number,
+    "state": LaneNumber,
+    "paths": Number,
+    "outcomes": Number,
+}
+"""The kernel's arguments. `state` spans the tables that a variation sets, from `base` to `tally`,
+and `starts` holds a first value of `state` for each variation."""
