@@ -121,6 +121,8 @@ class PushPull(Controller):
     """The chain's mean cycle, stretched to `period` and scaled to peak at `amplitude`.
 
     With `direction` 1, a joint is inhibited by its parent. With -1, it is by its first child.
+    With `g_chain` 1, the lag is about 259° at (`sigma`, `g_pair`) = (0.1, 2), 252° at (0.1, 4), and
+    214° to 233° at (0.4, 4). There is no steady rhythm at (0.4, 2), or with a `g_pair` of 1.
     """
 
     # A new set of constants costs more than an episode, so the default ranges are coarse grids.
