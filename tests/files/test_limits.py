@@ -48,7 +48,7 @@ def test_the_manual_states_the_limits():
         "Controllers in a gait": MAX_CONTROLLERS,
         "Searched parameters": MAX_GENES,
         "Frames × joints in an episode": MAX_EPISODE_ANGLES,
-        "Population × grounds × robots × searched parameters": MAX_BATCH_NUMBERS,
+        "Population × islands × grounds × robots × searched parameters": MAX_BATCH_NUMBERS,
         "Gaits in one `play`": MAX_GAITS,
         "Episode length, in seconds": MAX_DURATION_S,
         "Population": MAX_BATCH,
