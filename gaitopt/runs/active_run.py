@@ -8,26 +8,22 @@ from gaitopt.errors import FolderLost, GaitoptError, warn
 from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.settings import error_context
-from gaitopt.gaits.formats import WINNER_FILE, WRITERS
 from gaitopt.runs.budget import BudgetSchedule
 from gaitopt.runs.failures import UnscoredEpisodes
-from gaitopt.runs.front_files import remove_dominated, write_front
+from gaitopt.runs.winner_files import WinnerFiles
 from gaitopt.scoring.objectives import unit_of
+from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search.feasibility import explain_infeasible
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from gaitopt.search.pareto.front_gaits import front_gaits
 from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.sequence import Batch
-from gaitopt.search.winner import winning_gait
 from gaitopt.storage.episode_log import EpisodeLog
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import (
     EXPERIMENT_FILE,
     RUN_FILE,
-    TABLE_FILE,
     Restart,
-    Verification,
     package_versions,
 )
 from gaitopt.storage.rows import INPUT_FIELDS, UNSETTLED
@@ -122,7 +118,12 @@ class ActiveRun:
         if not self.replaying:
             self.record.searched, self.record.note = self.searched, self.search.note
             self.record.islands = max(1, len(self.search.islands))
-            self.record.best_scores = dict(self.search.best_scores)
+            scores = dict(self.search.best_scores)
+            for stage, score in self.record.best_scores.items() if self.record.restarts else ():
+                scores[stage] = max(score, scores.get(stage, score))
+            if self.record.restarts and self.record.best:
+                scores[Stage.VERIFY.value] = self.record.best.score
+            self.record.best_scores = scores
 
     def save(self) -> None:
         """Write the record, then the rows: a replay needs the limits that explain the rows."""
@@ -131,9 +132,7 @@ class ActiveRun:
         self._log.save()
         winner = self.search.winner
         if winner and self._improves_on_saved_gait(winner):
-            self._write_gait(winner)
-            self._write_record()
-            remove_dominated(self.folder.path, self.record.front)
+            self._write_gaits()
 
     def interrupt(self) -> None:
         """Save the run as interrupted."""
@@ -145,8 +144,9 @@ class ActiveRun:
     def finish(self) -> None:
         """Write the winning gait and mark the run as finished. Raise if there is no winner."""
         self.save()
-        self._unscored.report(has_winner=self.search.winner is not None)
-        if self.search.winner is None:
+        has_winner = bool(self.search.winner or self._files.kept)
+        self._unscored.report(has_winner)
+        if not has_winner:
             if self.search.nearest_miss is not None:
                 raise GaitoptError(explain_infeasible(self._task, self.search.nearest_miss))
             statuses = set(self.folder.read(["status"])["status"].unique().to_pylist())
@@ -156,40 +156,36 @@ class ActiveRun:
                 "no gait could be verified, because the episodes diverged or failed. See the "
                 "`status` column of evaluations/; a smaller search.step may help."
             )
-        self._write_gait(self.search.winner)
+        self._write_gaits()
         record = self.record
         record.state = "finished"
         record.stopped_by = record.stopped_by or self.search.stopped_by
         record.rows = self.folder.count_episodes()
         self._add_code_probes()
         self._write_record()
-        remove_dominated(self.folder.path, record.front)
 
     def _improves_on_saved_gait(self, winner: Candidate) -> bool:
         """Whether a winner so far has its episodes on disk, and beats the gait in the folder."""
-        if front := self.search.front:
-            is_new = [c.number for c in front] != [point.candidate for point in self.record.front]
-            last_index = max(int(candidate.rows["index"].max()) for candidate in front)
-            # A replay passes through fronts that are older than the one in the folder.
-            return is_new and not self.replaying and self._log.is_saved(last_index)
-        if saved := self.record.best:
-            to_beat = -np.inf if saved.robust_score is None else saved.robust_score
-            if saved.candidate == winner.number or not robust_score(winner.scores) > to_beat:
-                return False
-        return self._log.is_saved(int(winner.rows["index"].max()))
+        verified = self.search.front or [winner]
+        if [candidate.number for candidate in verified] == self._written:
+            return False
+        # A replay passes through winners and fronts that are older than those in the folder.
+        if self.search.front and self.replaying:
+            return False
+        saved = None if self.search.front else self.record.best
+        to_beat = -np.inf if saved is None or saved.robust_score is None else saved.robust_score
+        if saved and not robust_score(winner.scores) > to_beat:
+            return False
+        return self._log.is_saved(max(int(each.rows["index"].max()) for each in verified))
 
-    def _write_gait(self, winner: Candidate) -> None:
-        """Write the files of the winner and of any front, and note their figures in the record."""
-        if front := self.search.front:
-            gaits = front_gaits(self._task, front)
-            self.record.front = write_front(self.folder.path, gaits)
-            gait = gaits[front.index(winner)]
-        else:
-            gait = winning_gait(self._task, winner)
-        if not gait.closed_loop:
-            write_atomic(self.folder.path / TABLE_FILE, WRITERS[".csv"](gait))
-        write_atomic(self.folder.path / WINNER_FILE, WRITERS[".json"](gait))
-        self.record.best = Verification.model_validate(gait.verification)
+    def _write_gaits(self) -> None:
+        """Write the files of the winner and of any front, and then the record that lists them."""
+        winner, front = self.search.winner, self.search.front
+        self._files.write(winner, front)
+        self._written = [candidate.number for candidate in front or [winner] if candidate]
+        self.update_record()
+        self._write_record()
+        self._files.remove_dominated()
 
     def _add_code_probes(self) -> bool:
         """Note in the record what the user's code computes. Return whether there is any."""
@@ -217,6 +213,9 @@ class ActiveRun:
             last = self.record.restarts[-1]
             starts, self._next_index, searched = np.array(last.starts), last.index, last.searched
         self._first_index = self._next_index
+        self._files = WinnerFiles(self.folder.path, self.record, self._task)
+        self._written: list[int] = []
+        """The search's verified candidates when their files were last written."""
         self._log = EpisodeLog(self.folder.path, self._task.gene_names, self._next_index)
         # Until the search first waits for a worker, it may have stored batches left to be told.
         self._is_catching_up = self._next_index < self._log.end
@@ -288,6 +287,7 @@ class ActiveRun:
             f"{self.folder.path}: cannot replay past episode {self._next_index}, because the "
             f"settings, code or package versions have changed. Keeping all {len(candidates)} "
             f"episodes and restarting the search from the {len(restart.starts)} best candidates."
+            + (" A verified gait gives way only to a better one." if record.best else "")
         )
         self._start_search()
         self.save()

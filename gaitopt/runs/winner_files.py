@@ -1,0 +1,137 @@
+"""The gait files of a run's winner and of its Pareto front."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaitopt.errors import GaitoptError
+from gaitopt.evaluation.task import Task
+from gaitopt.files.atomic import write_atomic
+from gaitopt.files.pinned import make_folder, remove_file
+from gaitopt.gaits.formats import WINNER_FILE, WRITERS, load_gait
+from gaitopt.gaits.gait import Gait
+from gaitopt.optimizers.pareto import non_dominated
+from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, NOMINAL
+from gaitopt.scoring.motion_words import STANDS_STILL
+from gaitopt.search.pareto.front_gaits import front_gaits
+from gaitopt.search.selection.candidates import Candidate
+from gaitopt.search.selection.ranking import Ranking
+from gaitopt.search.winner import winning_gait
+from gaitopt.storage import parquet
+from gaitopt.storage.metadata import FRONT_FOLDER, TABLE_FILE, FrontPoint, RunRecord, Verification
+
+
+class _GaitFile(NamedTuple):
+    """A verified gait, with its file's content, so that an older release's file stays as it is."""
+
+    gait: Gait
+    content: bytes
+
+    @property
+    def result(self) -> dict[str, Any]:
+        return dict(self.gait.verification or {})
+
+
+class WinnerFiles:
+    """Writes a run's verified gaits, and notes their figures in its record.
+
+    A restarted search knows nothing of the gaits that were verified before. Those are `kept`, and
+    give way only to better ones.
+    """
+
+    def __init__(self, run: Path, record: RunRecord, task: Task) -> None:
+        self._run, self._record, self._task = run, record, task
+        self.kept: list[_GaitFile] = []
+        if record.restarts and record.best:
+            saved = [each.candidate for each in record.front] or [record.best.candidate]
+            earlier = [number for number in saved if number < record.restarts[-1].searched]
+            self.kept = list(filter(None, map(self._saved, earlier)))
+
+    def write(self, winner: Candidate | None, front: Sequence[Candidate]) -> None:
+        """Write the best of the search's gaits and the kept ones. There must be at least one."""
+        task, verified = self._task, list(front) or ([winner] if winner else [])
+        gaits = front_gaits(task, front) if front else [winning_gait(task, c) for c in verified]
+        files = list(map(_new_file, gaits))
+        if self.kept:
+            files = self._with_kept(files)
+            best = max(files, key=self._rank)
+        else:
+            best = files[verified.index(winner or verified[0])]
+        if task.experiment.objectives:
+            make_folder(self._run / FRONT_FOLDER)
+            points = list(map(_point_of, files))
+            for point, file in zip(points, files, strict=True):
+                write_atomic(self._run / point.file, file.content)
+            self._record.front = points
+        if not best.gait.closed_loop:
+            write_atomic(self._run / TABLE_FILE, WRITERS[".csv"](best.gait))
+        write_atomic(self._run / WINNER_FILE, best.content)
+        self._record.best = Verification.model_validate(best.result)
+
+    def remove_dominated(self) -> None:
+        """Remove the files of earlier fronts. A file that the user put there stays."""
+        listed = {self._run / point.file for point in self._record.front}
+        for path in (self._run / FRONT_FOLDER).glob("*.json"):
+            if path.stem.isdecimal() and path.stem.isascii() and path not in listed:
+                remove_file(path)
+
+    def _saved(self, number: int) -> _GaitFile | None:
+        """Read a verified gait's file. A winner whose file is gone is made from its episode."""
+        for path in (self._run / FRONT_FOLDER / f"{number}.json", self._run / WINNER_FILE):
+            with suppress(GaitoptError):
+                file = _GaitFile(load_gait(path), path.read_bytes())
+                if file.result.get("candidate") == number:
+                    return file
+        best, names = self._record.best, self._record.gene_names
+        if best and best.candidate == number:
+            with suppress(GaitoptError):
+                rows, _ = parquet.read_rows(self._run, best.index // parquet.SHARD_ROWS, names)
+                for genes in rows["genes"][rows["index"] == best.index]:
+                    gait = self._task.gait(genes)
+                    return _new_file(replace(gait, verification=best.model_dump()))
+        return None
+
+    def _with_kept(self, new: list[_GaitFile]) -> list[_GaitFile]:
+        """Return both sets, each gait once. With several objectives, only the front among them."""
+        files = []
+        for old in self.kept:
+            again = [each for each in new if each.gait.parameters == old.gait.parameters]
+            # Its figures change only with the perturbations or MuJoCo, and then the new ones hold.
+            if all(each.result["variations"] == old.result["variations"] for each in again):
+                files.append(old)
+                new = [each for each in new if each.gait.parameters != old.gait.parameters]
+        files += new
+        if not self._task.experiment.objectives:
+            return files
+        moving = [f for f in files if not f.result.get("motion", "").startswith(STANDS_STILL)]
+        files = moving or files[:1]
+        values = np.array([list(file.result["objectives"].values()) for file in files])
+        order = np.argsort(-values[:, self._task.main_objective], kind="stable")
+        return [files[at] for at in order[non_dominated(values)[order]]]
+
+    def _rank(self, file: _GaitFile) -> tuple[bool, bool, bool, float]:
+        """As the search ranks its winners, among those that were tried as the experiment asks."""
+        experiment, trials = self._task.experiment, file.result["variations"]
+        names = [NOMINAL, *(experiment.perturbations or BASIC_PERTURBATIONS)]
+        stored = {name: trials[name]["score"] for name in names if name in trials}
+        scores = {name: -math.inf if score is None else score for name, score in stored.items()}
+        still, target = self._task.scorer.still_score, experiment.search.target
+        ranking = Ranking(still, target, self._task.has_even_ground)
+        # A gait of a front that hardly gains on the main objective was scored by another.
+        is_by_main = not experiment.objectives or file.result["objective"] == experiment.objective
+        was_tried = len(scores) == len(names)
+        return is_by_main, was_tried, ranking.meets_target(scores), ranking.selection_score(scores)
+
+
+def _new_file(gait: Gait) -> _GaitFile:
+    return _GaitFile(gait, WRITERS[".json"](gait).encode())
+
+
+def _point_of(file: _GaitFile) -> FrontPoint:
+    figures = {key: file.result[key] for key in FrontPoint.model_fields if key != "file"}
+    return FrontPoint(file=f"{FRONT_FOLDER}/{figures['candidate']}.json", **figures)
