@@ -10,6 +10,7 @@ import importlib
 import io
 import os
 import pickle
+import socket
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -21,7 +22,8 @@ from typing import Any
 
 import cloudpickle
 
-from gaitopt.errors import InputError, warn
+from gaitopt.errors import GaitoptError, InputError, warn
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import Experiment
 from gaitopt.plugins import (
     describe_error,
@@ -31,10 +33,13 @@ from gaitopt.plugins import (
     lookup,
     provide,
 )
-from gaitopt.user_code.stored import scoring_code
-from gaitopt.user_code.worker_check import CodeCheck, code_checks
+from gaitopt.user_code.probes import probe_code
+from gaitopt.user_code.stored import probes_differ, scoring_code
 
 MAX_BYTES = 32 * 2**20
+
+Probes = dict[str, list[float | None]]
+"""The values of the probes, by the name of an objective or controller."""
 
 
 @dataclass(frozen=True)
@@ -47,13 +52,18 @@ class UserCode:
     """The entries that the driver searches before its installed packages."""
     pickled: dict[str, bytes] = field(default_factory=dict)
     """Functions and classes, by the name that an experiment gives them."""
-    checks: list[CodeCheck] = field(default_factory=list)
+    probed: list[tuple[Experiment, Probes]] = field(default_factory=list)
+    """Enough experiments to cover each name once, with what the code gives in the driver."""
 
     def install(self, scratch: str | None = None) -> None:
         """Make `lookup` find the code in this process, or say why it cannot be used."""
         provide(self.load(scratch))
-        for check in self.checks:
-            provide(check.refusals())
+        for experiment, expected in self.probed:
+            # Code that fails here is reported by the run's first job.
+            with suppress(Exception):
+                found = _probes_by_name(experiment)
+                changed = [name for name in expected if probes_differ(found[name], expected[name])]
+                provide({name: _gives_other_results(name) for name in changed})
 
     def load(self, scratch: str | None = None) -> dict[str, object]:
         """Make the files importable, and return each pickled object or an InputError by name.
@@ -100,10 +110,33 @@ def gather_code(experiments: Iterable[Experiment]) -> UserCode:
             roots.add(root)
         if (content := _pickle(name, named, roots)) is not None:
             code.pickled[name] = content
+    unprobed = set(names)
+    for experiment in experiments:
+        if own := unprobed.intersection(scoring_code(experiment).names):
+            unprobed -= own
+            with suppress(GaitoptError):
+                code.probed.append((experiment, _probes_by_name(experiment)))
     if names:
-        code.checks.extend(code_checks(experiments))
         _add_files(code, roots)
     return code
+
+
+def _probes_by_name(experiment: Experiment) -> Probes:
+    """Controllers are probed together, so they share their values."""
+    code, values = scoring_code(experiment), probe_code(Task(experiment))
+    by_name = dict.fromkeys(code.controllers, values.get("controller", []))
+    for first, name in enumerate(sorted(code.objectives)):
+        by_name[name] = values["objective"][first :: len(code.objectives)]
+    return by_name
+
+
+def _gives_other_results(name: str) -> InputError:
+    return InputError(
+        f"{name!r} gives other results in a worker on {socket.gethostname()} than in this "
+        "process, so scores would depend on the workers. It reads something that workers "
+        "do not get, such as a variable set in an installed package or in a module that it "
+        "imports when called. Set that in the module's file, or use one worker."
+    )
 
 
 def _add_files(code: UserCode, roots: set[Path]) -> None:

@@ -273,3 +273,17 @@ def test_a_gait_object_and_its_file_simulate_alike(tmp_path):
     assert replays[0].metrics == pytest.approx(replays[1].metrics, abs=0, nan_ok=True)
     with pytest.raises(InputError, match="the frequency is 0 Hz"):
         gaitopt.simulate("y1-pp", gait, frequency_hz=0)
+
+
+def weighted(weight):
+    return lambda metrics: weight * metrics["speed_m_s"]
+
+
+def test_a_run_that_has_not_begun_takes_only_the_closure_that_it_names(user):
+    study = FEW | {"sweep": {"objective": [weighted(1), weighted(2)]}}
+    stopped = gaitopt.run(study, "study", 1, callback=lambda progress: True)
+    assert stopped.summary()["searched"].tolist()[1] == 0
+    with pytest.raises(InputError, match=r"the objective '<python>:lambda-\w+' has changed"):
+        gaitopt.resume(stopped, 1, objects=[weighted(1), weighted(5)])
+    summary = gaitopt.resume(stopped, 1, objects=[weighted(1), weighted(2)]).summary()
+    assert summary["score"][1] == pytest.approx(2 * summary["score"][0])
