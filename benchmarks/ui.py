@@ -112,10 +112,10 @@ def million_rows(page, folder, evaluations):
         icon = address.replace("?token=", "") + "/favicon.ico"
         watch, waits_s = Stopwatch(server), []
         page.get_by_role("cell", name="long", exact=True).click()
-        facts, begun = "", False
-        while not begun or "still being read" in facts:
-            facts = page.locator(".facts").text_content()
-            if not begun and f"of {evaluations:,}" in facts:
+        figures, begun = "", False
+        while not begun or "still being read" in figures:
+            figures = page.locator(".figures").text_content()
+            if not begun and f"of {evaluations:,}" in figures:
                 begun = True
                 report("The long run's first charts", *watch.read())
             asked_s = time.monotonic()

@@ -10,6 +10,7 @@ import pandas as pd
 from gaitopt.analysis.grouping import one_task, split_tasks
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import counted
+from gaitopt.analysis.winner_text import ground_speeds, speed_text
 from gaitopt.errors import GaitoptError, InputError, T, unknown_name, warn
 from gaitopt.files.markup import titled
 from gaitopt.gaits.formats import load_gait
@@ -19,7 +20,6 @@ from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder, open_folder
 from gaitopt.storage.metadata import best_run, overall_state
 from gaitopt.storage.parquet import CPU_COLUMN
-from gaitopt.units import SPEED
 
 if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot
@@ -66,7 +66,8 @@ class Results:
             `seed`, each other swept key, and `task`. Its progress is `state`, and `searched` of
             `budget` candidates. Its winner's verified figures are `score` and `robust_score` (in
             the objective's SI unit), `speed_m_s`, `speed_min_m_s`, `speed_max_m_s` and `fragile`,
-            which are missing values until there is a winner.
+            which are missing values until there is a winner. Those speeds are on the first ground.
+            If a winner has several grounds, `ground_speeds_m_s` lists its speed on each.
         """
         runs = snapshots(self)
         titles = {r.name: t.title for t in split_tasks(runs) for r in (*t.runs, *t.repeats)}
@@ -77,6 +78,9 @@ class Results:
             | {key: getattr(run.winner, key, None) for key in _VERIFIED}
             for run in runs
         ]
+        for run, row in zip(runs, rows, strict=True):
+            if run.winner and len(speeds := ground_speeds(run.winner)) > 1:
+                row["ground_speeds_m_s"] = speeds
         return pd.DataFrame(rows).astype(dict.fromkeys(_VERIFIED, float) | {"fragile": "boolean"})
 
     def front(self) -> pd.DataFrame:
@@ -237,10 +241,10 @@ class Results:
 
     def _headline(self) -> str:
         runs = snapshots(self)
-        states = pd.Series([run.state for run in runs]).value_counts()
+        states = pd.Series([run.state_words for run in runs]).value_counts()
         phrases = [f"{counted(count, 'run')} {state}" for state, count in states.items()]
         if len(runs) == 1 and (winner := runs[0].winner):
-            phrases.append(f"verified at {SPEED.amount(winner.speed_m_s)}")
+            phrases.append(f"verified at {speed_text(winner)}")
             if front := runs[0].record.front:
                 phrases.append(f"on a front of {counted(len(front), 'gait')}")
         return f"{self.path}: {', '.join(phrases)}"

@@ -10,6 +10,7 @@ import pandas as pd
 from gaitopt.analysis.run_settings import comparable_settings
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.folder import RunFolder
+from gaitopt.storage.metadata import state_words
 from gaitopt.storage.scores import ScoreReader, at_stage, improving
 
 _CONVERGED = ("algorithm", "stagnation", "target")
@@ -31,6 +32,7 @@ class Snapshot:
         self.folder, self.name = folder, name
         self.record = folder.current_record()
         self.state, self.winner = self.record.state, self.record.best
+        self.state_words = state_words(self.state, self.record.started)
         self.experiment = folder.experiment
 
     @property

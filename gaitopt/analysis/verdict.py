@@ -9,8 +9,9 @@ from gaitopt.analysis.front_text import front_extent
 from gaitopt.analysis.ranking import Ranking
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text, counted
+from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
 from gaitopt.scoring.stage import Stage
-from gaitopt.units import SPEED, Unit, three_figures
+from gaitopt.units import Unit, three_figures
 from gaitopt.user_code.stored import scoring_code
 
 MAX_NAMED = 3
@@ -50,10 +51,9 @@ def verdict(ranking: Ranking) -> str:
 def speed_of(run: Snapshot) -> str:
     """Describe the verified speed of a run's winner, with its range under perturbation."""
     assert run.winner is not None
-    low, high = SPEED.number(run.winner.speed_min_m_s), SPEED.amount(run.winner.speed_max_m_s)
     return (
-        f"a verified speed of {SPEED.amount(run.winner.speed_m_s)} in simulation "
-        f"({low} to {high} under perturbation)"
+        f"a verified speed of {speed_text(run.winner)} in simulation "
+        f"({perturbed_text(run.winner)} under perturbation)"
     )
 
 
@@ -97,6 +97,11 @@ def _score_notes(ranking: Ranking) -> Iterator[str]:
     best = ranking.task.best_run
     if best and best.winner and best.winner.fragile:
         yield f"The best gait, from {best.name}, is fragile: it is sensitive to perturbation."
+    if best and best.winner and len(ground_speeds(best.winner)) > 1:
+        combined = "worst" if best.experiment.search.combine == "worst" else "mean"
+        lines = [line for line in winner_lines(best.folder, best.winner) if "ground" in line]
+        opening = f"A score is the {combined} over the grounds. The best gait is from {best.name}."
+        yield " ".join([opening, *lines])
 
 
 def _front_notes(ranking: Ranking) -> Iterator[str]:
@@ -112,8 +117,9 @@ def _front_notes(ranking: Ranking) -> Iterator[str]:
 def _missing_run_notes(ranking: Ranking) -> Iterator[str]:
     runs = ranking.task.runs
     scored = set(ranking.scored_runs)
-    for state, words in {"running": "still running", "interrupted": "interrupted"}.items():
-        if count := sum(run.state == state for run in runs):
+    for state in ("running", "interrupted", "queued", "not started"):
+        if count := sum(run.state_words == state for run in runs):
+            words = "still running" if state == "running" else state
             yield f"{count} of {counted(len(runs), 'run')} {words}, so this may change."
     failed = [run for run in runs if run.state == "failed"]
     for run in failed[:MAX_NAMED]:

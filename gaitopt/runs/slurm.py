@@ -1,5 +1,6 @@
 """Writes a SLURM batch script that requeues itself until its run or study is finished."""
 
+import os
 import re
 import shlex
 import shutil
@@ -16,8 +17,8 @@ from gaitopt.planning.plan import plan_runs
 from gaitopt.runs.creation import check_destination, create_folder, plain_name
 from gaitopt.runs.workers.ports import parse_ports, ports_needed
 from gaitopt.storage.folder import is_folder, open_folder
+from gaitopt.storage.metadata import SCRIPT_FILE
 
-SCRIPT_FILE = "job.sbatch"
 LOG_FILE = "slurm.log"
 WARNING_LEAD_S = 60
 # On a job's first node, with a small robot. benchmarks/two_hosts.sh measures them.
@@ -28,6 +29,7 @@ _TIME = re.compile(r"(?:([0-9]{1,4})-)?([0-9]{1,7}(?::[0-9]{1,2}){0,2})")
 _OPTION = re.compile(r"(--[a-z][a-z-]*)(?:=(.+))?")
 # sbatch accepts any unambiguous start of an option's name.
 _ARRAY = re.compile(r"--ar(?:r|ra|ray)?=(.*)")
+_ANY_MEMORY = re.compile(r"--mem(=|-p)")
 _MEMORY = re.compile(r"--mem(?P<per_cpu>-per-cpu)?=(?P<size>[0-9]{1,12})(?P<unit>[KMGT]?)B?", re.I)
 _MIB = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
 
@@ -40,6 +42,14 @@ driver= stopped_by=
 stop() { stopped_by=${stopped_by:-$1}; [[ -z $driver ]] || kill -"$1" "$driver" 2>/dev/null; }
 trap 'stop USR1' USR1
 trap 'stop TERM' TERM
+
+# The site may have granted less memory than the job's CPUs need. A grant of 0 is all of it.
+granted_mib=${SLURM_MEM_PER_NODE:-$((SLURM_MEM_PER_CPU * SLURM_CPUS_ON_NODE))}
+needed_mib=$((job_mib + worker_mib * SLURM_CPUS_ON_NODE))
+if ((0 < granted_mib && granted_mib < needed_mib)); then
+    echo "warning: the job has $granted_mib MiB a node, but needs at least $needed_mib MiB." \
+        "Give gaitopt slurm this folder and more memory, as in --sbatch=--mem=8G." >&2
+fi
 
 # A job inherits these from the job that it was submitted from, and srun would obey them.
 unset SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK SLURM_EXACT "${!SLURM_CPU_BIND@}"
@@ -140,10 +150,14 @@ class Allocation:
             _refuse_parallel_array(option)
             _warn_of_little_memory(option, self.cpus)
         lead_s = min(WARNING_LEAD_S, _seconds(self.time) // 4)
+        # Whole nodes bring all their CPUs, but only the site's default memory.
+        is_whole = self.cpus is None or "--exclusive" in self.options
+        takes_all_memory = is_whole and not any(map(_ANY_MEMORY.match, self.options))
         return [
             f"--nodes={self.nodes}",
             "--ntasks-per-node=1",
             "--exclusive" if self.cpus is None else f"--cpus-per-task={self.cpus}",
+            *(["--mem=0"] if takes_all_memory else []),
             f"--time={self.time}",
             f"--signal=B:USR1@{lead_s}",
             "--requeue",
@@ -175,7 +189,7 @@ def prepare_job(
     script = require_regular_file(folder / SCRIPT_FILE)
     require_regular_file(folder / LOG_FILE)
     name = open_folder(folder).record.name
-    write_output(script, _batch_script(folder, name, directives, allocation.ports))
+    write_output(script, os.fsencode(_batch_script(folder, name, directives, allocation.ports)))
     return script, _submit(script) if submit else None
 
 
@@ -190,6 +204,8 @@ def _batch_script(folder: Path, name: str, directives: list[str], ports: str | N
         "workdir": Path.cwd(),
         "folder": folder,
         "ports": ports or "",
+        "job_mib": JOB_MIB,
+        "worker_mib": WORKER_MIB,
     }
     lines = [
         "#!/bin/bash",

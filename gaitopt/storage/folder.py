@@ -14,9 +14,17 @@ from gaitopt.experiment.schema import Experiment
 from gaitopt.files.paths import require_regular_file, user_path
 from gaitopt.files.settings import read_toml, validate
 from gaitopt.scoring.conditions import REPRESENTATIVE
+from gaitopt.scoring.stage import Stage
 from gaitopt.storage import metadata, parquet
 from gaitopt.storage.lock import LOCK_FILE, live_driver
-from gaitopt.storage.metadata import EXPERIMENT_FILE, RUN_FILE, STUDY_FILE, RunRecord, State
+from gaitopt.storage.metadata import (
+    EXPERIMENT_FILE,
+    RUN_FILE,
+    STUDY_FILE,
+    RunRecord,
+    State,
+    Verification,
+)
 from gaitopt.storage.rows import OK
 from gaitopt.storage.scores import ScoreReader
 
@@ -111,6 +119,19 @@ class RunFolder:
             best = best[np.sort(firsts)[:count]]
         return np.asarray(best["columns"])
 
+    def verification_of(self, winner: Verification) -> dict[tuple[str, int], dict[str, Any]]:
+        """Return the `score` and `speed_m_s` of a winner's episodes, by variation and ground."""
+        count = len(getattr(winner, "variations", ())) * len(self.experiment.ground)
+        found: dict[tuple[str, int], dict[str, Any]] = {}
+        names = ["candidate", "fidelity", "variation", "ground", "score", "speed_m_s"]
+        for number in parquet.shard_numbers(self.path):
+            if number >= winner.index // parquet.SHARD_ROWS and len(found) < count:
+                table = parquet.read_columns(parquet.shard_path(self.path, number), names)
+                for row in table.to_pylist():
+                    if (row["candidate"], row["fidelity"]) == (winner.candidate, Stage.VERIFY):
+                        found[row["variation"], row["ground"]] = row
+        return found
+
     def report(self) -> dict[str, Any]:
         """Return what `run`, `resume` and `status` print, with the keys of `--json`."""
         record, episodes = self.current_record(), self.count_episodes()
@@ -119,6 +140,7 @@ class RunFolder:
             "folder": str(self.path),
             **record.model_dump(include={"name", "state", "note", "error", *copied}),
             **record.model_dump(include={"front"} if record.front else set()),
+            "started": record.started,
             "evaluations": episodes,
             # The record is written before the rows, which a full disk may then have refused.
             "searched": min(record.searched, episodes),
@@ -169,12 +191,13 @@ class StudyFolder:
     def report(self) -> dict[str, Any]:
         """Return each run's report, their totals, and the best run's winner."""
         runs = [_report_or_failure(run) for run in counting(self.runs, "run", len(self.runs))]
-        winners = {r["folder"]: metadata.Verification(**r["best"]) for r in runs if r["best"]}
+        winners = {r["folder"]: Verification(**r["best"]) for r in runs if r["best"]}
         best = metadata.best_run(winners)
         return {
             "folder": str(self.path),
             "name": self.record.name,
             "state": metadata.overall_state(run["state"] for run in runs),
+            "started": any(run["started"] for run in runs),
             **{key: sum(run[key] for run in runs) for key in ("evaluations", "searched", "budget")},
             "best": None if best is None else winners[best].model_dump() | {"folder": best},
             "runs": runs,
@@ -186,7 +209,7 @@ def _report_or_failure(run: RunFolder) -> dict[str, Any]:
     try:
         return run.report()
     except InputError as error:
-        empty = {"evaluations": 0, "searched": 0, "budget": 0, "best": None}
+        empty = {"evaluations": 0, "searched": 0, "budget": 0, "best": None, "started": True}
         return {"folder": str(run.path), "state": "failed", "error": str(error), **empty}
 
 

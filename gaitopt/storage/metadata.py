@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
 
 from gaitopt import __version__
 from gaitopt.experiment.sweep import MAX_RUNS
@@ -24,6 +24,7 @@ EXPERIMENT_FILE = "experiment.toml"
 TABLE_FILE = "gait.csv"
 FRONT_FOLDER = "front"
 ERROR_FILE = "error.log"
+SCRIPT_FILE = "job.sbatch"
 _FOLDER_NAME = re.compile(r"(?!\.+\Z)[^/\\:\0]{1,60}")
 
 State = Literal["running", "interrupted", "finished", "failed"]
@@ -157,6 +158,16 @@ class RunRecord(_File):
     code_probes: dict[str, list[float | None]] = {}
     """What the user's `objective` and `controller` compute on fixed inputs, for `compare`."""
 
+    _was_opened: bool = PrivateAttr(False)
+
+    def model_post_init(self, _: Any) -> None:
+        self._was_opened = self.state != "interrupted"
+
+    @property
+    def started(self) -> bool:
+        """Whether a driver has worked on it. A new run is stored as `interrupted` too."""
+        return self._was_opened or bool(self.searched or self.elapsed_s)
+
     @property
     def gene_names(self) -> list[str]:
         return [gene.name for gene in self.genes]
@@ -185,6 +196,12 @@ def best_run(winners: Mapping[Run, Verification | None]) -> Run | None:
     """
     scores = {run: winner.robust_score for run, winner in winners.items() if winner}
     return max(scores, key=lambda run: (scores[run] is not None, scores[run] or 0), default=None)
+
+
+def state_words(state: str, started: bool) -> str:
+    """Return a state as people read it. Programs get the four of `State`, and `started`."""
+    waiting = {"running": "queued", "interrupted": "not started"}
+    return state if started else waiting.get(state, state)
 
 
 def overall_state(states: Iterable[State]) -> State:

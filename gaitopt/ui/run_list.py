@@ -9,7 +9,14 @@ from pathlib import Path
 
 from gaitopt.errors import GaitoptError
 from gaitopt.storage.folder import RunFolder, StudyFolder
-from gaitopt.storage.metadata import RUN_FILE, STUDY_FILE, RunRecord, best_run, overall_state
+from gaitopt.storage.metadata import (
+    RUN_FILE,
+    STUDY_FILE,
+    RunRecord,
+    best_run,
+    overall_state,
+    state_words,
+)
 from gaitopt.ui.drivers import Drivers
 from gaitopt.ui.workspace import Contents, Workspace
 
@@ -21,7 +28,7 @@ MAX_WALK_SHARE = 0.05
 
 
 @dataclass
-class Entry:
+class ListedRun:
     """A run, or a study with its runs. `name` is its path from the workspace."""
 
     name: str
@@ -31,11 +38,16 @@ class Entry:
     error: str = ""
     modified_ns: int = 0
     record: RunRecord | None = None
-    runs: list["Entry"] = field(default_factory=list)
+    runs: list["ListedRun"] = field(default_factory=list)
     seconds_left: float | None = None
 
     @property
-    def best(self) -> "Entry | None":
+    def state_words(self) -> str:
+        started = any(run.record is None or run.record.started for run in self.runs or [self])
+        return state_words(self.state, started)
+
+    @property
+    def best(self) -> "ListedRun | None":
         """The run to show: the one with the best winner, or else with the best score so far."""
         records = {at: run.record for at, run in enumerate(self.runs) if run.record}
         if not records:
@@ -58,7 +70,7 @@ class RunList:
         self._counts: dict[str, deque[tuple[float, int]]] = {}
         self._lock = threading.Lock()
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[ListedRun]:
         """Return the runs and studies, the latest to begin first."""
         with self._lock:
             if (start_s := time.monotonic()) >= self._walk_due_s:
@@ -69,16 +81,16 @@ class RunList:
             entries = filter(None, map(self._entry, names))
             return sorted(entries, key=lambda entry: (-entry.modified_ns, entry.name))
 
-    def _entry(self, name: str) -> Entry | None:
+    def _entry(self, name: str) -> ListedRun | None:
         path = self._workspace.root / name
         if (path / STUDY_FILE).is_file():
             return self._with_driver(self._study(name, path))
         if (path / RUN_FILE).is_file():
             return self._run(name, path)
-        entry = self._with_driver(Entry(name, "failed", modified_ns=2**63))
+        entry = self._with_driver(ListedRun(name, "failed", modified_ns=2**63))
         return entry if entry.error or entry.state == STARTING else None
 
-    def _with_driver(self, entry: Entry) -> Entry:
+    def _with_driver(self, entry: ListedRun) -> ListedRun:
         """Add what only the process of a driver that was started here can tell."""
         if self.drivers.is_starting(entry.name, entry.state):
             entry.state, entry.error = STARTING, ""
@@ -89,7 +101,7 @@ class RunList:
             self._counts.pop(entry.name, None)
         return entry
 
-    def _seconds_left(self, entry: Entry) -> float | None:
+    def _seconds_left(self, entry: ListedRun) -> float | None:
         """The candidates left over the rate of the last minute, or at first the run's mean rate."""
         counts = self._counts.setdefault(entry.name, deque())
         if not counts or counts[-1][1] != entry.searched:
@@ -103,25 +115,25 @@ class RunList:
             return left * (last_s - first_s) / (last - first)
         return left * entry.record.elapsed_s / entry.searched if entry.record else None
 
-    def _study(self, name: str, path: Path) -> Entry:
+    def _study(self, name: str, path: Path) -> ListedRun:
         try:
             study = StudyFolder(self._workspace.path(name))
         except (GaitoptError, OSError) as error:
-            return Entry(name, UNREADABLE, error=str(error))
+            return ListedRun(name, UNREADABLE, error=str(error))
         runs = [self._run(self._workspace.relative(run.path), run.path) for run in study.runs]
         states = [run.record.state if run.record else "failed" for run in runs]
         searched, budget = sum(run.searched for run in runs), sum(run.budget for run in runs)
         begun_ns = _modified_ns(path / STUDY_FILE)
-        return Entry(name, overall_state(states), searched, budget, "", begun_ns, runs=runs)
+        return ListedRun(name, overall_state(states), searched, budget, "", begun_ns, runs=runs)
 
-    def _run(self, name: str, path: Path) -> Entry:
+    def _run(self, name: str, path: Path) -> ListedRun:
         try:
             record = self._record(path)
         except (GaitoptError, OSError) as error:
-            return Entry(name, UNREADABLE, error=str(error))
+            return ListedRun(name, UNREADABLE, error=str(error))
         begun_ns = _modified_ns(path / "experiment.toml")
         counts = record.searched, record.budget
-        entry = Entry(name, record.state, *counts, record.error or "", begun_ns, record)
+        entry = ListedRun(name, record.state, *counts, record.error or "", begun_ns, record)
         return self._with_driver(entry)
 
     def _record(self, path: Path) -> RunRecord:

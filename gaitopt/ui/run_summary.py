@@ -7,17 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from gaitopt.analysis.units import counted, score_unit
+from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
 from gaitopt.errors import GaitoptError, listed
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.scoring.objective_list import label_of
-from gaitopt.scoring.remarks import remarks
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE, RunRecord
 from gaitopt.ui.run_history import RunHistory
-from gaitopt.ui.run_list import Entry
+from gaitopt.ui.run_list import ListedRun
 from gaitopt.ui.workspace import Workspace
-from gaitopt.units import SPEED
 
 MAX_CURVES = 24
 MAX_KEPT = 100
@@ -38,7 +37,7 @@ class Choice:
 class Summary:
     """`run`, `history` and `best` are those of the entry's best run; `histories` is for a study."""
 
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    figures: list[tuple[str, str]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str = ""
@@ -73,23 +72,23 @@ class Summaries:
         history.update(max_cpu_s)
         return history
 
-    def read(self, entry: Entry, against: int = 0) -> Summary:
+    def read(self, entry: ListedRun, against: int = 0) -> Summary:
         run = entry.best
         if run is None or run.record is None:
             return Summary()
         history = self.history(run.name, against, READING_S)
         summary = Summary(run=run.name, history=history, best=_best(run.name, run.record, history))
-        summary.facts = _progress_facts(entry, history.experiment) + _result_facts(
+        summary.figures = _progress_lines(entry, history.experiment) + _result_lines(
             run.record, history
         )
         summary.warnings += history.damage
         if not history.is_complete:
-            summary.facts.append(("Charts", "still being read"))
+            summary.figures.append(("Charts", "still being read"))
         if run.record.front:
             summary.front = history.points_of(run.record.front)
-            summary.facts.append(("Verified front", counted(len(run.record.front), "gait")))
+            summary.figures.append(("Verified front", counted(len(run.record.front), "gait")))
         if winner := run.record.best:
-            for line in remarks(winner.model_dump()):
+            for line in winner_lines(RunFolder(history.run), winner):
                 (summary.warnings if line.startswith("Warning") else summary.remarks).append(line)
             if winner.fragile:
                 summary.warnings.append(
@@ -107,7 +106,7 @@ class Summaries:
         summary.version = run.name, summary.best, against, front, [each.version for each in shown]
         return summary
 
-    def _add_curves(self, entry: Entry, summary: Summary) -> None:
+    def _add_curves(self, entry: ListedRun, summary: Summary) -> None:
         begun = [run for run in entry.runs if run.record and run.searched]
         for run in begun[:MAX_CURVES]:
             try:
@@ -132,9 +131,7 @@ def _version(path: Path) -> tuple[int, int]:
 def _best(name: str, record: RunRecord, history: RunHistory) -> Choice | None:
     if record.best is not None:
         words = "Winner" if record.state == "finished" else "Best so far"
-        return Choice(
-            name, record.best.index, f"{words}, verified at {SPEED.amount(record.best.speed_m_s)}"
-        )
+        return Choice(name, record.best.index, f"{words}, verified at {speed_text(record.best)}")
     if history.best is None or not history.is_complete:
         return None
     stage, point = history.best
@@ -142,31 +139,31 @@ def _best(name: str, record: RunRecord, history: RunHistory) -> Choice | None:
     return Choice(name, int(point["index"]), f"Best so far, {stage.label} at {score}")
 
 
-def _progress_facts(entry: Entry, experiment: Experiment) -> list[tuple[str, str]]:
+def _progress_lines(entry: ListedRun, experiment: Experiment) -> list[tuple[str, str]]:
     records = [run.record for run in entry.runs or [entry] if run.record]
-    facts = [("Searched", f"{entry.searched:,} of {entry.budget:,}")]
+    lines = [("Searched", f"{entry.searched:,} of {entry.budget:,}")]
     if entry.runs:
         finished = sum(run.state == "finished" for run in entry.runs)
-        facts.append(("Runs", f"{finished:,} of {len(entry.runs):,} finished"))
+        lines.append(("Runs", f"{finished:,} of {len(entry.runs):,} finished"))
     if entry.state == "running":
-        facts.append(("Workers", _workers(records)))
+        lines.append(("Workers", _workers(records)))
         left_s = entry.seconds_left
         if left_s is not None and experiment.search.wall_time and not entry.runs:
             spent_s = records[0].elapsed_s - records[0].extended_at_s
             left_s = min(left_s, max(experiment.search.wall_time - spent_s, 0))
-        facts.append(
+        lines.append(
             ("Time left", "not known yet" if left_s is None else f"about {_duration(left_s)}")
         )
     elif not entry.runs:
-        facts.append(("Time taken", _duration(records[0].elapsed_s)))
-    facts.append(("Robot", str(experiment.robot.get("name", "robot"))))
+        lines.append(("Time taken", _duration(records[0].elapsed_s)))
+    lines.append(("Robot", str(experiment.robot.get("name", "robot"))))
     if not entry.runs:
         islands = f", {records[0].islands} islands" if records[0].islands > 1 else ""
-        facts.append(
+        lines.append(
             ("Algorithm", f"{experiment.search.algorithm}{islands}, seed {experiment.seed}")
         )
     objectives = experiment.objectives or [experiment.objective]
-    return [*facts, ("Objective", ", ".join(map(label_of, objectives)))]
+    return [*lines, ("Objective", ", ".join(map(label_of, objectives)))]
 
 
 def _workers(records: list[RunRecord]) -> str:
@@ -176,16 +173,15 @@ def _workers(records: list[RunRecord]) -> str:
     return f"{busy:.0f} of {workers} busy" if workers else "starting"
 
 
-def _result_facts(record: RunRecord, history: RunHistory) -> list[tuple[str, str]]:
+def _result_lines(record: RunRecord, history: RunHistory) -> list[tuple[str, str]]:
     unit, winner = score_unit(history.experiment.objective), record.best
     if winner is None:
         scores = {stage: points.records["score"][-1] for stage, points in history.stages.items()}
         return [(f"Best {stage.label}", unit.amount(score)) for stage, score in scores.items()]
-    span = f"{SPEED.number(winner.speed_min_m_s)} to {SPEED.amount(winner.speed_max_m_s)}"
-    facts = [("Verified speed", SPEED.amount(winner.speed_m_s)), ("When perturbed", span)]
-    if winner.objective != "speed":
-        facts.append(("Verified score", unit.amount(winner.score)))
-    return facts
+    lines = [("Verified speed", speed_text(winner)), ("When perturbed", perturbed_text(winner))]
+    if winner.objective != "speed" or len(ground_speeds(winner)) > 1:
+        lines.append(("Verified score", unit.amount(winner.score)))
+    return lines
 
 
 def _duration(seconds: float) -> str:

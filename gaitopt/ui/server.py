@@ -26,10 +26,10 @@ def serve(folder: Path, listener: socket.socket, access: Access) -> None:
     from nicegui import ui
 
     from gaitopt.ui.background import route_warnings
-    from gaitopt.ui.views.page import Session, open_page
+    from gaitopt.ui.views.page import Shared, open_page
 
     workspace = Workspace(folder)
-    session = Session(workspace)
+    session = Shared(workspace)
     gc.freeze()
     gc.enable()
 

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -14,6 +15,7 @@ import pytest
 from gaitopt.runs.driver import resume
 from gaitopt.runs.slurm import Allocation
 from gaitopt.storage.folder import open_folder
+from gaitopt.storage.lock import DriverLock
 from tests.runs.tiny import TIMEOUT_S, assert_same_run, is_gone, wait_until
 
 STAND_INS = {
@@ -170,3 +172,54 @@ def test_at_the_time_limit_the_job_saves_and_requeues_itself(cli, user, unbroken
     assert open_folder(AWKWARD).report()["evaluations"] >= 10
     user.cancel("hold")
     assert_same_run(resume(AWKWARD, 1).path, unbroken)
+
+
+@pytest.mark.parametrize(
+    ("cpus", "option", "takes_all"),
+    [
+        (None, "--mem-bind=local", True),
+        (4, "--exclusive", True),
+        (4, "--partition=long", False),
+        (None, "--mem=64G", False),
+        (None, "--mem-per-cpu=2G", False),
+        (None, "--mem-per-gpu=2G", False),
+    ],
+)
+def test_whole_nodes_come_with_all_their_memory(cpus, option, takes_all):
+    assert ("--mem=0" in Allocation(1, "10", cpus, (option,)).directives()) == takes_all
+
+
+@pytest.mark.parametrize(
+    ("granted", "warns"),
+    [
+        ({"MEM_PER_NODE": "4096"}, True),
+        ({"MEM_PER_CPU": "100"}, True),
+        ({"MEM_PER_CPU": "1024"}, False),
+        ({"MEM_PER_NODE": "0"}, False),
+        ({}, False),
+    ],
+)
+def test_a_job_says_if_the_site_granted_too_little_memory(cli, user, granted, warns):
+    job = run_job_without_ray(cli, user, "exit 0", CPUS_ON_NODE="64", **granted)
+    assert job.returncode == 0
+    assert ("needs at least 7700 MiB" in job.stderr) == warns
+
+
+def test_a_job_that_has_not_begun_is_not_called_interrupted(cli, user):
+    sweep = ["--set", "sweep.seed=[1,2]", "--set", "search.evaluations=2"]
+    folder = cli("slurm", user.experiment, "--time", 10, *sweep, "--json")["folder"]
+    text, answer = cli("status", folder).stdout, cli("status", folder, "--json")
+    assert text.count("not started") == 3 and "interrupted" not in text
+    assert text.endswith(f"Next: sbatch {folder}/job.sbatch\n")
+    assert (answer["state"], answer["started"]) == ("interrupted", False)
+    assert "2 of 2 runs not started" in cli("compare", folder).stdout
+
+    first, _ = open_folder(folder).runs
+    record = first.record
+    record.state = "running"
+    record.write(first.path / "run.json")
+    with closing(DriverLock(Path(folder))):
+        words = re.findall("running|queued", cli("status", folder).stdout)
+    assert words == ["running", "running", "queued"]
+    words = re.findall("interrupted|not started", cli("status", folder).stdout)
+    assert words == ["interrupted", "interrupted", "not started"]

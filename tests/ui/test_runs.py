@@ -125,9 +125,8 @@ def test_a_live_run_shows_its_workers_time_left_and_best_and_is_not_written_to(
     lock.check()
     lock.close()
     assert (entry.state, broken.state) == ("running", "unreadable")
-    assert (
-        dict(summary.facts).items() >= {"Workers": "6 of 8 busy", "Time left": "about 20 s"}.items()
-    )
+    figures = dict(summary.figures)
+    assert (figures["Workers"], figures["Time left"]) == ("6 of 8 busy", "about 20 s")
     assert summary.best.words.startswith("Best so far")
     assert [path.stat().st_mtime_ns for path in (stored_run, *files)] == before
     assert runs.entries()[0].state == "interrupted"

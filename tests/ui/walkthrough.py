@@ -119,7 +119,7 @@ def save(page, folder):
 
 def start_and_stop(page, folder):
     press(page, "Save and start the search")
-    expect(page.locator(".aside:visible .facts")).to_contain_text(
+    expect(page.locator(".aside:visible .figures")).to_contain_text(
         re.compile(r"of 1 busy.*Time left")
     )
     expect(page.locator(".caption")).to_contain_text("Best so far")

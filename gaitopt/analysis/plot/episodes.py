@@ -113,7 +113,7 @@ def searched_against_verified(runs: Runs, *, ax: Axes | None = None) -> Axes:
             pairs[finer] = speeds
     if not pairs:
         raise InputError("no gait is confirmed or verified yet. Wait for the runs, or resume them.")
-    xlabel = SPEED.label(f"{first.label.capitalize()} speed")
+    xlabel = _speed_label(task, first)
     ax = axes(ax, task.title, xlabel, SPEED.label("Speed in a finer, longer episode"))
     styles = {Stage.CONFIRM: (BLUE, "o", 30), Stage.VERIFY: (VERMILION, "D", 30)}
     handles: dict[str, object] = {}
@@ -159,7 +159,7 @@ def pareto(
     rows = rows.sort_values([energy, "speed_m_s"], ascending=[True, False])
     speeds = rows["speed_m_s"] = SPEED.scale * rows["speed_m_s"]
     front = rows[speeds > speeds.cummax().shift(fill_value=-np.inf)]
-    ax = axes(ax, task.title, xlabel, SPEED.label(f"{stage.label.capitalize()} speed"))
+    ax = axes(ax, task.title, xlabel, _speed_label(task, stage))
     some = _thinned(rows)
     ax.scatter(some[energy], some["speed_m_s"], s=_dot_size(rows), c=GREY, alpha=0.4, lw=0)
     (line,) = ax.step(*front.to_numpy().T, ".-", where="post", color=VERMILION)
@@ -179,6 +179,11 @@ def _candidates(
     if rows.empty:
         raise InputError(f"no gait is {stage.label} yet. Wait for the runs, or resume them.")
     return rows
+
+
+def _speed_label(task: TaskRuns, stage: Stage) -> str:
+    where = " on ground 1" if len(task.runs[0].experiment.ground) > 1 else ""
+    return SPEED.label(f"{stage.label.capitalize()} speed{where}")
 
 
 def _thinned(rows: pd.DataFrame) -> pd.DataFrame:

@@ -20,10 +20,10 @@ from gaitopt.analysis.ranking import Ranking
 from gaitopt.analysis.report.settings import run_cells, settings_text
 from gaitopt.analysis.report.winner import parameter_tables, perturbation_cells, replay_winner
 from gaitopt.analysis.statistics import MIN_SEEDS_FOR_INTERVAL
+from gaitopt.analysis.winner_text import winner_lines
 from gaitopt.errors import GaitoptError
 from gaitopt.files.markup import html_table
 from gaitopt.gaits.formats import load_gait
-from gaitopt.scoring.remarks import remarks
 
 MAX_TASKS_DRAWN = 6
 DOTS_PER_INCH = 130
@@ -70,7 +70,7 @@ def _section(ranking: Ranking) -> dict[str, object]:
         "runs": run_cells(task),
         "best": best,
     }
-    if best is None:
+    if best is None or best.winner is None:
         return section
     if objectives := best.experiment.objectives:
         section["front_pictures"] = _front_pictures(ranking)
@@ -81,8 +81,8 @@ def _section(ranking: Ranking) -> dict[str, object]:
     set_detail("simulating the winner")
     try:
         gait = load_gait(best.folder.path)
-        section["remarks"] = remarks(gait.verification or {})
-        section["perturbations"] = perturbation_cells(gait)
+        section["remarks"] = winner_lines(best.folder, best.winner)
+        section["perturbations"] = perturbation_cells(best, gait)
         section["parameters"] = parameter_tables(gait)
         replay = replay_winner(best, gait)
     except GaitoptError as error:

@@ -4,6 +4,7 @@ import tomli_w
 
 from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.verdict import Cells
+from gaitopt.analysis.winner_text import ground_speeds
 from gaitopt.units import SPEED
 
 MAX_RUNS_LISTED = 500
@@ -36,10 +37,15 @@ def run_cells(task: TaskRuns) -> Cells:
         for run in runs:
             found = ["", "", ""]
             if winner := run.winner:
-                figures = task.unit.number(winner.score), SPEED.number(winner.speed_m_s)
+                figures = (
+                    task.unit.number(winner.score),
+                    ", ".join(map(SPEED.number, ground_speeds(winner))),
+                )
                 found = [*figures, "yes" if winner.fragile else ""]
             searched = f"{run.record.searched}/{run.record.budget}"
-            rows.append([run.name, name, str(run.experiment.seed), run.state, searched, *found])
+            rows.append(
+                [run.name, name, str(run.experiment.seed), run.state_words, searched, *found]
+            )
     omitted = len(rows) - 1 - MAX_RUNS_LISTED
     if omitted > 0:
         rows[-omitted:] = [[f"and {omitted} more"]]

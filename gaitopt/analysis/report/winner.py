@@ -1,10 +1,12 @@
 """The report's section on a run's winner: its replay, its perturbations and its parameters."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import parameter_unit
 from gaitopt.analysis.verdict import Cells
+from gaitopt.analysis.winner_text import ground_names
 from gaitopt.errors import InputError
 from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.gaits.gait import Gait
@@ -46,21 +48,26 @@ def replay_winner(run: Snapshot, gait: Gait) -> "Replay":
     return simulate(robot, gait)
 
 
-def perturbation_cells(gait: Gait) -> Cells:
+def perturbation_cells(run: Snapshot, gait: Gait) -> Cells:
     """A table of the verified speed under each perturbation, and what the perturbation changes."""
+    assert run.winner is not None
     meanings = {name: _MEANINGS[name].format(change) for name, change in PERTURBATIONS.items()}
     meanings[NOMINAL] = "nothing: the robot as described"
-    rows: Cells = [["perturbation", "what changes", SPEED.label("speed")]]
-    results = (gait.verification or {}).get("variations")
+    grounds, episodes = run.experiment.ground, run.folder.verification_of(run.winner)
+    heads = [f"ground {name}" for name in ground_names(grounds)] if len(grounds) > 1 else ["speed"]
+    rows = [["perturbation", "what changes", *map(SPEED.label, heads)]]
     failed = failures(gait.verification or {})
-    if isinstance(results, dict):
-        for name, result in results.items():
-            speed = result.get("speed_m_s") if isinstance(result, dict) else None
-            shown = SPEED.number(speed) if isinstance(speed, float) else "diverged"
-            if name in failed:
-                shown = f"the robot {failure_words(failed[name])}"
-            rows.append([name, meanings.get(name, ""), shown])
-    return rows
+    for name in dict.fromkeys(name for name, _ in episodes):
+        found = (episodes.get((name, ground), {}) for ground in range(len(grounds)))
+        speeds = [episode.get("speed_m_s", math.nan) for episode in found]
+        cells = [SPEED.number(speed) if math.isfinite(speed) else "diverged" for speed in speeds]
+        if name in failed and len(grounds) == 1:
+            cells = [f"the robot {failure_words(failed[name])}"]
+        elif name in failed:
+            cells = [cell.replace("diverged", "-") for cell in cells]
+            meanings[name] += f"; on some ground the robot {failure_words(failed[name])}"
+        rows.append([name, meanings.get(name, ""), *cells])
+    return list(rows)
 
 
 def parameter_tables(gait: Gait) -> list[Cells]:

@@ -10,16 +10,19 @@ import typer
 
 from gaitopt.activity import activity
 from gaitopt.analysis.front_text import front_cells
+from gaitopt.analysis.units import score_unit
+from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
 from gaitopt.cli.output import print_columns, print_json, printable, shell_word
 from gaitopt.cli.reports.progress import ProgressDisplay
 from gaitopt.errors import FolderLost, GaitoptError
 from gaitopt.runs.progress import Watcher
 from gaitopt.runs.progress_bar import best_so_far
 from gaitopt.scoring.constraints import NONE_FEASIBLE
-from gaitopt.scoring.remarks import failure_words, failures, remarks
+from gaitopt.scoring.remarks import failure_words, failures
+from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
 from gaitopt.storage.folder import RunFolder, StudyFolder, is_folder, open_folder
-from gaitopt.storage.metadata import TABLE_FILE, FrontPoint
-from gaitopt.units import SPEED, Unit
+from gaitopt.storage.metadata import SCRIPT_FILE, TABLE_FILE, FrontPoint, Verification, state_words
+from gaitopt.units import Unit
 
 Report = dict[str, Any]
 
@@ -59,7 +62,7 @@ def print_report(report: Report, json: bool, with_error: bool = True) -> None:
         print_json(report)
         return
     print(
-        f"{printable(report['folder'])}: {report['state']}, {report['searched']} of "
+        f"{printable(report['folder'])}: {_state(report)}, {report['searched']} of "
         f"{report['budget']} candidates searched in {report['evaluations']} episodes"
     )
     if "runs" in report:
@@ -69,7 +72,18 @@ def print_report(report: Report, json: bool, with_error: bool = True) -> None:
         print("".join(f"{printable(line)}\n" for line in lines if line), end="")
         if report.get("front"):
             _print_front(report)
+    if _awaits_slurm(report):
+        print("Its SLURM job has not begun. If `squeue` does not list it, submit it.")
     print(f"Next: {printable(_next_command(report))}")
+
+
+def _state(report: Report) -> str:
+    return state_words(report["state"], report["started"])
+
+
+def _awaits_slurm(report: Report) -> bool:
+    is_new = report["state"] == "interrupted" and not report["started"]
+    return is_new and Path(report["folder"], SCRIPT_FILE).is_file()
 
 
 def _print_front(report: Report) -> None:
@@ -93,7 +107,7 @@ def _print_runs(runs: list[Report]) -> None:
     rows = [("run", "state", "searched", "verified")]
     for run in runs:
         best = run["best"]
-        speed = SPEED.amount(best["speed_m_s"]) if best else ""
+        speed = speed_text(Verification(**best)) if best else ""
         if best and best["fragile"]:
             speed += ", fragile"
         if best and best.get("beats_still") is False:
@@ -101,7 +115,7 @@ def _print_runs(runs: list[Report]) -> None:
         if run.get("front"):
             speed += f", on a front of {len(run['front'])}"
         searched = f"{run['searched']}/{run['budget']}"
-        rows.append((Path(run["folder"]).name, run["state"], searched, speed))
+        rows.append((Path(run["folder"]).name, _state(run), searched, speed))
     print_columns(rows)
     for run in runs:
         if run["error"]:
@@ -115,14 +129,15 @@ def _run_lines(report: Report) -> list[str | None]:
     if best is None:
         so_far = best_so_far(report["best_scores"], _score_unit(report))
         return [*lines, so_far and f"No winner yet; {so_far}."]
-    span = f"{SPEED.number(best['speed_min_m_s'])} to {SPEED.amount(best['speed_max_m_s'])}"
+    winner = Verification(**best)
     if report["state"] in ("running", "interrupted"):
         lines.append("This is the best gait so far. The search has not ended.")
-    lines.append(f"Verified speed: {SPEED.amount(best['speed_m_s'])} ({span} when perturbed)")
-    if best["objective"] != "speed":
-        score = _score_unit(report).amount(best["score"])
-        lines.append(f"Verified score: {score} for the objective {best['objective']}")
-    lines += remarks(best)
+    lines.append(f"Verified speed: {speed_text(winner)} ({perturbed_text(winner)} when perturbed)")
+    if best["objective"] != "speed" or len(ground_speeds(winner)) > 1:
+        score = score_unit(best["objective"]).amount(best["score"])
+        over = ", over all grounds" if len(ground_speeds(winner)) > 1 else ""
+        lines.append(f"Verified score: {score} for the objective {best['objective']}{over}")
+    lines += winner_lines(RunFolder(Path(report["folder"])), winner)
     if best["fragile"] and best.get("beats_still") is not False:
         lines.append(
             f"Warning: this gait is fragile. {_fragility_reason(best)} "
@@ -135,8 +150,6 @@ def _run_lines(report: Report) -> list[str | None]:
 
 def _score_unit(report: Report) -> Unit:
     """The unit of a run's scores, or no unit if the run's experiment file is damaged."""
-    from gaitopt.analysis.units import score_unit
-
     try:
         return score_unit(RunFolder(Path(report["folder"])).experiment.objective)
     except GaitoptError:
@@ -145,8 +158,6 @@ def _score_unit(report: Report) -> Unit:
 
 def _fragility_reason(best: Report) -> str:
     """A sentence that says which test of robustness the winner failed."""
-    from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
-
     if failed := failures(best):
         perturbation = next(iter(failed))
         return f"In the {perturbation!r} trial the robot {failure_words(failed[perturbation])}."
@@ -160,6 +171,8 @@ def _next_command(report: Report) -> str:
     quoted = shell_word(report["folder"])
     if report["state"] == "running":
         return f"gaitopt status {quoted}"
+    if _awaits_slurm(report):
+        return f"sbatch {shell_word(Path(report['folder'], SCRIPT_FILE))}"
     if (report.get("error") or "").startswith(NONE_FEASIBLE):
         return f"gaitopt resume {quoted} --evaluations {3 * report['budget']}"
     if report["state"] != "finished":

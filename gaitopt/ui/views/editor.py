@@ -178,9 +178,9 @@ class Editor:
         player.show(episode, is_resting)
         robot = episode.world.robot
         size = " × ".join(f"{side:.3f}" for side in robot.size_m)
-        facts = f"{len(robot.joints)} joints, {robot.mass_kg:.3g} kg, {size} m"
+        figures = f"{len(robot.joints)} joints, {robot.mass_kg:.3g} kg, {size} m"
         stale = "" if self.is_robot_current else ". This is the last robot that had no mistake."
-        player.describe(self.draft.name, facts + stale)
+        player.describe(self.draft.name, figures + stale)
 
 
 def _episode_on(robot: Robot, ground: Table, senses: frozenset[str]) -> PageEpisode:

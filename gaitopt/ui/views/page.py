@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from nicegui import ui
 
 from gaitopt.ui.background import in_thread
-from gaitopt.ui.run_list import Entry, RunList
+from gaitopt.ui.run_list import ListedRun, RunList
 from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.widgets import box, label
 from gaitopt.ui.workspace import Workspace
@@ -17,7 +17,7 @@ from gaitopt.ui.workspace import Workspace
 if TYPE_CHECKING:
     from gaitopt.ui.draft import Draft
     from gaitopt.ui.views.editor import Editor
-    from gaitopt.ui.views.player import Player
+    from gaitopt.ui.views.player import EpisodeView
     from gaitopt.ui.views.run_details import RunDetails
 
 FIRST_LIST_S = 1.0
@@ -26,7 +26,7 @@ _STYLE = (Path(__file__).parents[1] / "static" / "page.css").read_text(encoding=
 
 
 @dataclass
-class Session:
+class Shared:
     """What all the pages of one server share. A new page starts from the last edited draft."""
 
     workspace: Workspace
@@ -37,7 +37,7 @@ class Session:
         self.runs = RunList(self.workspace)
 
 
-async def open_page(session: Session) -> None:
+async def open_page(session: Shared) -> None:
     """Build a page with the list of runs already in it, unless reading that takes long."""
     reading = asyncio.ensure_future(in_thread(session.runs.entries))
     await asyncio.wait([reading], timeout=FIRST_LIST_S)
@@ -47,11 +47,11 @@ async def open_page(session: Session) -> None:
 class Page:
     """One browser tab. The list of runs comes first, and the rest once the simulator has loaded."""
 
-    player: "Player"
+    player: "EpisodeView"
     details: "RunDetails"
     editor: "Editor"
 
-    def __init__(self, session: Session, entries: list[Entry] | None) -> None:
+    def __init__(self, session: Shared, entries: list[ListedRun] | None) -> None:
         self.session, self.workspace = session, session.workspace
         self.is_loaded = False
         ui.add_head_html(f"<style>{_STYLE}</style>")
@@ -93,7 +93,7 @@ class Page:
             return
         self._loading.delete()
         with self.view:
-            self.player = parts.Player()
+            self.player = parts.EpisodeView()
         with self.panels["runs"]:
             self.details = parts.RunDetails(self)
         self.editor = parts.Editor(self)

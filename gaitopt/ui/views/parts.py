@@ -2,10 +2,10 @@
 
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.ui.views.editor import Editor
-from gaitopt.ui.views.player import Player
+from gaitopt.ui.views.player import EpisodeView
 from gaitopt.ui.views.run_details import RunDetails
 
-__all__ = ["Editor", "Player", "RunDetails"]
+__all__ = ["Editor", "EpisodeView", "RunDetails"]
 
 # `quietly` restores the setting that it found, so with several threads that must be quiet too.
 _config = mujoco.MjLogConfig.get()

@@ -29,7 +29,7 @@ class Traces(ui.element, component="../static/traces.js"):
     """Plots an episode's series."""
 
 
-class Player:
+class EpisodeView:
     """Shows one episode at a time, for whichever tab is open."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from gaitopt.ui.background import Latest, in_thread
 from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate
 from gaitopt.ui.run_gaits import stored_gait
-from gaitopt.ui.run_list import STARTING, UNREADABLE, Entry
+from gaitopt.ui.run_list import STARTING, UNREADABLE, ListedRun
 from gaitopt.ui.run_summary import Choice, Summaries, Summary
 from gaitopt.ui.views import charts
 from gaitopt.ui.views.comparison import ComparisonDialog
@@ -44,7 +44,7 @@ class _Drawn:
     """What the page now shows, so that a poll that finds nothing new sends nothing."""
 
     name: str = ""
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    figures: list[tuple[str, str]] = field(default_factory=list)
     charts: object = None
     against: int = 0
     """Which of the other objectives the front is drawn against."""
@@ -77,7 +77,7 @@ class RunDetails:
         self._bar = ui.linear_progress(0, show_value=False, size="6px").props(
             "rounded instant-feedback"
         )
-        self._facts, self._words = box("facts"), label(classes="muted")
+        self._figures, self._words = box("figures"), label(classes="muted")
         self._messages = Messages()
 
     def _build_actions(self) -> None:
@@ -129,7 +129,7 @@ class RunDetails:
             if not self._reading.locked():
                 background_tasks.create(self._read(entry))
 
-    async def _read(self, entry: Entry) -> None:
+    async def _read(self, entry: ListedRun) -> None:
         async with self._reading:
             outcome = await in_thread(self._summaries.read, entry, self._drawn.against)
         if entry.name != self._drawn.name:
@@ -150,15 +150,15 @@ class RunDetails:
         elif best and not self._watched.is_clicked and best != self._watched.choice:
             await self._watch(best, is_clicked=False)
 
-    def _draw(self, entry: Entry) -> None:
+    def _draw(self, entry: ListedRun) -> None:
         summary, shorten = self._summary, self._page.workspace.shorten
         self._title.text = entry.name
-        self._state.text = self._state.props["data-state"] = entry.state
+        self._state.text = self._state.props["data-state"] = entry.state_words
         self._bar.value = entry.searched / max(entry.budget, 1)
-        if summary.facts != self._drawn.facts or not summary.facts:
-            self._drawn.facts = summary.facts
-            with self._facts.clear():
-                for text in (text for pair in summary.facts for text in pair):
+        if summary.figures != self._drawn.figures or not summary.figures:
+            self._drawn.figures = summary.figures
+            with self._figures.clear():
+                for text in (text for pair in summary.figures for text in pair):
                     label(text)
         self._words.text = " ".join(summary.remarks)
         self._messages.show(shorten(entry.error or summary.error), map(shorten, summary.warnings))

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from nicegui import ui
 
+from gaitopt.analysis.winner_text import ground_speeds
 from gaitopt.ui.background import in_thread
-from gaitopt.ui.run_list import Entry
+from gaitopt.ui.run_list import ListedRun
 from gaitopt.ui.views.widgets import FIELD, Messages, box, button, label, named
 from gaitopt.units import SPEED
 
@@ -34,9 +35,9 @@ _TITLE_CELL = """<q-td :props="props" :title="props.row.name"
 class RunTable:
     """Lists the entries, and keeps the name of the one that is shown."""
 
-    def __init__(self, page: "Page", entries: list[Entry] | None) -> None:
+    def __init__(self, page: "Page", entries: list[ListedRun] | None) -> None:
         self._page = page
-        self.entries: list[Entry] = []
+        self.entries: list[ListedRun] = []
         self.shown = ""
         self._rows: list[dict[str, Any]] | None = None
         with box("side"):
@@ -68,7 +69,7 @@ class RunTable:
         ui.timer(POLL_S, self._poll, immediate=False)
 
     @property
-    def entry(self) -> Entry | None:
+    def entry(self) -> ListedRun | None:
         """The run or study that is shown."""
         everything = (each for entry in self.entries for each in (entry, *entry.runs))
         return next((each for each in everything if each.name == self.shown), None)
@@ -90,7 +91,7 @@ class RunTable:
         if self._page.is_loaded:
             self._page.details.refresh()
 
-    def _take(self, entries: list[Entry]) -> None:
+    def _take(self, entries: list[ListedRun]) -> None:
         self.entries = entries
         if self.entry is None:
             self.shown = entries[0].name if entries else ""
@@ -119,16 +120,17 @@ class RunTable:
             return f"{rows - MAX_ROWS:,} more are not listed. Use the filter."
         return "" if self.entries else "There is no run under this folder yet."
 
-    def _row(self, entry: Entry, title: str, indent: str = "5px") -> dict[str, Any]:
+    def _row(self, entry: ListedRun, title: str, indent: str = "5px") -> dict[str, Any]:
         best = entry.best
         winner = best.record.best if best and best.record else None
         return {
             "name": entry.name,
             "title": f"{title} ({len(entry.runs)} runs)" if entry.runs else title,
             "indent": indent,
-            "state": entry.state,
+            "state": entry.state_words,
             "done": f"{100 * entry.searched // entry.budget}%" if entry.budget else "",
-            "speed": SPEED.number(winner.speed_m_s) if winner else "",
+            # With several grounds, the column has room only for the slowest.
+            "speed": SPEED.number(min(ground_speeds(winner))) if winner else "",
             "isShown": entry.name == self.shown,
         }
 
