@@ -18,6 +18,7 @@ from gaitopt.optimizers import Bounds
 from gaitopt.planning.plan import load_experiment
 from gaitopt.planning.sources import Source
 from gaitopt.plugins import lookup, substituting
+from gaitopt.scoring.conditions import MUJOCO
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.requests import Request
@@ -73,7 +74,8 @@ class Evaluator:
             candidates: An array of shape (n, parameters) in the order of `names`, a list of dicts
                 or a DataFrame. One dict or one row of values is a batch of one.
             fidelity: The stage whose physics to use: "screen", "confirm", "verify" or "fixed".
-                Screening is the cheapest, and an optimiser will exploit its errors.
+                Screening is the cheapest, and an optimiser will exploit its errors. It runs on
+                `search.engine`, as "fixed" does if there is no ladder.
 
         Returns:
             A DataFrame with a row for each candidate. `score` is combined over the grounds and
@@ -92,7 +94,8 @@ class Evaluator:
         with self._lock, substituting(self._code):
             genes = self._genes(candidates)
             numbers = np.arange(len(genes))
-            request = Request(numbers, genes, Stage(fidelity), task.search_variations)
+            engine = task.engine if fidelity in (Stage.SCREEN, task.search_stage) else MUJOCO
+            request = Request(numbers, genes, Stage(fidelity), task.search_variations, engine)
             blank = request.rows(0, len(task.experiment.ground))
             rows = request.by_candidate(evaluate(task, blank))
         statuses = rows["status"].reshape(len(genes), -1)

@@ -1,15 +1,18 @@
 """Runs the episodes that a search asks for. This is all that a worker does."""
 
+import itertools
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from gaitopt.evaluation.task import Task
-from gaitopt.scoring.conditions import MAX_EPISODE_ANGLES
+from gaitopt.gaits.space.gait_space import Tables
+from gaitopt.scoring.conditions import FAST, MAX_EPISODE_ANGLES, MUJOCO, Fidelity, Variation
 from gaitopt.scoring.constraints import fall_violation, violation
 from gaitopt.scoring.cycles import Cycles
-from gaitopt.scoring.falls import forbidden_fall
+from gaitopt.scoring.falls import Fall, forbidden_fall
 from gaitopt.scoring.kinds import Columns
 from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.stage import Stage
@@ -18,7 +21,7 @@ from gaitopt.simulation.footfalls import footfalls_of
 from gaitopt.simulation.playback import play
 from gaitopt.storage.rows import DIVERGED, FAILED, FELL, OBJECTIVE_FIELDS, OK, UNSETTLED
 
-EPISODES_PER_BATCH = 64
+EPISODES_PER_BATCH = {MUJOCO: 64, FAST: 1024}
 
 
 def evaluate(task: Task, rows: np.ndarray) -> np.ndarray:
@@ -29,56 +32,80 @@ def evaluate(task: Task, rows: np.ndarray) -> np.ndarray:
     and a driver that computed them for legs could feed only ten workers.
     """
     rows = rows.copy()
-    batch_size = min(EPISODES_PER_BATCH, MAX_EPISODE_ANGLES // task.episode_angles)
-    groups = defaultdict(list)
-    for number, condition in enumerate(rows[["fidelity", "ground", "variation"]].tolist()):
-        groups[condition].append(number)
-    for numbers in groups.values():
-        for start in range(0, len(numbers), batch_size):
-            batch = numbers[start : start + batch_size]
-            rows[batch] = _evaluate_batch(task, rows[batch])
+    for (stage, engine, ground, fidelity, _), spans in _groups(task, rows).items():
+        positions = np.concatenate([np.arange(start, stop) for start, stop, _ in spans])
+        variations = np.concatenate([np.full(stop - start, each) for start, stop, each in spans])
+        size = min(EPISODES_PER_BATCH[engine], MAX_EPISODE_ANGLES // task.episode_angles)
+        for first in range(0, len(positions), size):
+            batch = rows[at := positions[first : first + size]]
+            tables = task.space.tables(batch["genes"], retime=stage == task.search_stage)
+            batch["genes"], batch["status"] = tables.genes, UNSETTLED
+            rows[at] = batch
+            if not len(usable := np.flatnonzero(tables.is_periodic)):
+                continue
+            batch, own = batch[usable], variations[first + usable]
+            tables = Tables(*(column[usable] for column in tables))
+            fall = forbidden_fall(task.experiment.constraints, task.worlds[ground].rest_height_m)
+            if engine == FAST:
+                run = task.fast_engines[ground].run
+                cycles = run(tables.frames_deg, tables.periods_s, fidelity, own.tolist(), fall)
+            else:
+                cycles = _run_mujoco(task, batch, tables, fidelity, own[0], fall)
+            _fill_results(task, batch, cycles, fidelity)
+            rows[at[usable]] = batch
     return rows
 
 
-def _evaluate_batch(task: Task, rows: np.ndarray) -> np.ndarray:
-    """Evaluate rows of one stage, ground and variation, stepping them together."""
-    stage, ground, variation = rows[["fidelity", "ground", "variation"]][0].item()
-    fidelity = task.fidelity(stage, variation)
-    if stage == task.search_stage:
-        rows["genes"], tabulated = task.space.retimed_gaits(rows["genes"])
-    else:
-        tabulated = task.space.gaits(rows["genes"])
-    gaits = {row: gait for row, gait in enumerate(tabulated) if gait}
-    rows["status"] = UNSETTLED
-    if not gaits:
-        return rows
-    world = task.worlds[ground]
-    fall = forbidden_fall(task.experiment.constraints, world.rest_height_m)
-    traces = play(world, list(gaits.values()), fidelity, task.variations[variation], fall=fall)
+def _groups(
+    task: Task, rows: np.ndarray
+) -> dict[tuple[Any, ...], list[tuple[int, int, Variation]]]:
+    """The stretches of rows, as (start, stop, variation), that can be stepped together.
+
+    A MuJoCo batch has one model, and so one variation. The fast engine's lanes may each differ.
+    """
+    fields = ["fidelity", "engine", "ground", "variation"]
+    changes = np.any([rows[name][1:] != rows[name][:-1] for name in fields], axis=0)
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(rows)] if len(rows) else []
+    groups = defaultdict(list)
+    for start, stop in itertools.pairwise(edges):
+        stage, engine, ground, name = rows[fields][start].item()
+        key = stage, engine, ground, task.fidelity(stage, name, engine), engine == FAST or name
+        groups[key].append((start, stop, task.variations[name]))
+    return groups
+
+
+def _run_mujoco(
+    task: Task,
+    rows: np.ndarray,
+    tables: Tables,
+    fidelity: Fidelity,
+    variation: Variation,
+    fall: Fall | None,
+) -> Cycles:
+    """Play the rows' gaits in MuJoCo. Past screening, also name their footfalls."""
+    gaits = [gait for gait in task.space.gaits_of(tables) if gait]
+    traces = play(task.worlds[rows["ground"][0]], gaits, fidelity, variation, fall=fall)
     ends = [
         fidelity.measured_ends_s(gait.table.period_s, trace.time_s[-1] if trace else math.inf)
-        for gait, trace in zip(gaits.values(), traces, strict=True)
+        for gait, trace in zip(gaits, traces, strict=True)
     ]
-    cycles, played = cycles_of(traces, ends, fall), rows[list(gaits)]
-    fill_results(task, played, cycles)
-    if stage != Stage.SCREEN:
-        for row, trace, ends_s in zip(played, traces, ends, strict=True):
-            if trace and row["status"] != FELL:
-                row["footfalls"] = footfalls_of(trace, ends_s, task.robot.skeleton.legs)
-    rows[list(gaits)] = played
-    return rows
+    cycles = cycles_of(traces, ends, fall)
+    for number in np.flatnonzero(cycles.measured & (rows["fidelity"] != Stage.SCREEN)):
+        trace, legs = traces[number], task.robot.skeleton.legs
+        assert trace is not None
+        rows["footfalls"][number] = footfalls_of(trace, ends[number], legs)
+    return cycles
 
 
-def fill_results(task: Task, rows: np.ndarray, cycles: Cycles) -> None:
-    """Write the status, metrics, violation and scores of `rows`, of one stage and variation."""
-    stage, variation = rows[["fidelity", "variation"]][0].item()
+def _fill_results(task: Task, rows: np.ndarray, cycles: Cycles, fidelity: Fidelity) -> None:
+    """Write the status, metrics, violation and scores of `rows`, which are of one stage."""
     metrics, measured = measure(cycles, task.robot), cycles.measured
     for name, column in metrics.items():
         rows[name] = column
     fallen = np.where(cycles.diverged, np.nan, fall_violation(cycles.fell_s))
     rows["violation"] = np.where(measured, violation(task.limits, metrics), fallen)
     scored = {name: column[measured] for name, column in metrics.items()}
-    for name, column in score_episodes(task, stage, variation, scored).items():
+    for name, column in score_episodes(task, rows["fidelity"][0], fidelity, scored).items():
         rows[name][measured] = column
     rows["status"] = np.select(
         [cycles.diverged, ~measured, np.isnan(rows["score"])], [DIVERGED, FELL, FAILED], OK
@@ -86,14 +113,14 @@ def fill_results(task: Task, rows: np.ndarray, cycles: Cycles) -> None:
 
 
 def score_episodes(
-    task: Task, stage: Stage, variation: str, metrics: Columns
+    task: Task, stage: Stage, fidelity: Fidelity, metrics: Columns
 ) -> dict[str, np.ndarray]:
     """The `score`, and each of several objectives, by field. All are NaN unless all are finite.
 
     It needs only what a row stores, so `resume` can compute it again.
     """
     always_predict = stage == Stage.SCREEN and task.has_even_ground
-    ended_early = metrics["duration_s"] < task.fidelity(stage, variation).duration_s - 1e-6
+    ended_early = metrics["duration_s"] < fidelity.duration_s - 1e-6
     values = np.array(
         [scorer.predict(metrics, always_predict | ended_early) for scorer in task.scorers]
     )

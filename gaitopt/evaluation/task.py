@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from gaitopt import fast
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.files.settings import error_context
@@ -15,6 +17,8 @@ from gaitopt.plugins import require_trusted
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.scoring import conditions
 from gaitopt.scoring.conditions import (
+    FAST,
+    MUJOCO,
     NOMINAL,
     PERTURBATIONS,
     Fidelity,
@@ -66,6 +70,8 @@ class Task:
         reserved = set(row_type(1).names or ()) - set(FORMAT_2_FIELDS)
         if self.limits:
             reserved |= {"violation", *(limit.metric for limit in self.limits)}
+        if experiment.search.engine == FAST:
+            reserved.add("engine")
         if experiment.objectives:
             reserved |= set(OBJECTIVE_FIELDS)
         if taken := set(self.gene_names) & reserved:
@@ -91,7 +97,12 @@ class Task:
         order = conditions.PERTURBATION_ORDER
         self.confirm_perturbations = order if self.has_even_ground else order[:1]
         repeats = self.has_even_ground and not self.space.closed_loop
-        self._stages = _adapt_stages(search, stages or self.default_stages, repeats)
+        self.engine = FAST if search.engine == FAST else MUJOCO
+        """What the first stage runs on."""
+        stages = stages or self.default_stages
+        if search.duration or not repeats:
+            stages = _in_full(stages)
+        self._stages = _adapted(search, stages)
         with error_context("search.duration"):
             longest = self.fidelity(Stage.VERIFY)
             self.episode_angles = longest.angles(self.space.period.high, self.robot.skeleton)
@@ -106,6 +117,23 @@ class Task:
         """The robot on each of the experiment's grounds, compiled on first use."""
         return [World(self.robot, ground, self.space.senses) for ground in self.experiment.ground]
 
+    @cached_property
+    def fast_engines(self) -> list[fast.FastEngine]:
+        """One for each of `worlds`."""
+        return [fast.FastEngine(world) for world in self.worlds]
+
+    @cached_property
+    def _fast_stages(self) -> StageSettings:
+        step_s = min(map(fast.step_s, self.worlds))
+        return _adapted(self.experiment.search, conditions.fast_stages(step_s))
+
+    def why_not_fast(self) -> str | None:
+        """What keeps the fast engine from screening this task, if anything does."""
+        if self.space.closed_loop:
+            return "a reflex"
+        screened = [v for name, v in self.variations.items() if name not in PERTURBATIONS]
+        return next(filter(None, (fast.why_not(world, screened) for world in self.worlds)), None)
+
     def combine(self, scores: np.ndarray) -> np.ndarray:
         """The mean or the worst of `scores` over the last axis: grounds or random robots."""
         if scores.shape[-1] == 1:
@@ -113,9 +141,10 @@ class Task:
         worst = self.experiment.search.combine == "worst"
         return scores.min(axis=-1) if worst else scores.mean(axis=-1)
 
-    def fidelity(self, stage: Stage, variation: str = NOMINAL) -> Fidelity:
+    def fidelity(self, stage: Stage, variation: str = NOMINAL, engine: str = MUJOCO) -> Fidelity:
         """How an episode of that stage and variation is simulated."""
-        return self._stages.of(stage, self.variations[variation].role)
+        stages = self._fast_stages if engine == FAST else self._stages
+        return stages.of(stage, self.variations[variation].role)
 
     def gait(self, genes: np.ndarray) -> Gait:
         """The gait of one candidate, with its robot and its first ground.
@@ -149,21 +178,25 @@ def stored_task(run: RunFolder, objective: str = "speed") -> Task:
     return task
 
 
-def _adapt_stages(search: Search, stages: StageSettings, repeats: bool) -> StageSettings:
-    """Apply `search.step` and `search.duration`. No later stage is coarser than the first.
+def _in_full(stages: StageSettings) -> StageSettings:
+    """The stages for episodes that may not end early, as when no two cycles are alike."""
+    full = stages.screen_in_full
+    stressed = replace(full, ramp_share=1.0)
+    finely = replace(stressed, step_s=stages.finely_stressed.step_s)
+    return stages._replace(screen=full, stressed=stressed, finely_stressed=finely)
 
-    `repeats` says whether a gait's cycles can be alike, so that episodes may end early.
-    """
-    screen = stages.screen if repeats and not search.duration else stages.screen_in_full
-    screen, fixed = (
-        replace(
-            each, step_s=search.step or each.step_s, duration_s=search.duration or each.duration_s
-        )
-        for each in (screen, stages.fixed)
+
+def _adapted(search: Search, stages: StageSettings) -> StageSettings:
+    """Apply `search.step` and `search.duration`. No later stage is coarser than the first."""
+    given = {"step_s": search.step, "duration_s": search.duration}
+    changes: Any = {key: value for key, value in given.items() if value}
+    screen, fixed, stressed = (
+        replace(each, **changes) for each in (stages.screen, stages.fixed, stages.stressed)
     )
     first = screen if search.ladder else fixed
     refined = StageSettings(*(fidelity.at_least(first) for fidelity in stages))
-    return refined._replace(screen=screen, fixed=fixed)
+    finely = stages.finely_stressed.at_least(stressed)
+    return refined._replace(screen=screen, fixed=fixed, stressed=stressed, finely_stressed=finely)
 
 
 def _scorers(experiment: Experiment, robot: Robot) -> list[Scorer]:

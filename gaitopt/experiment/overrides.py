@@ -47,6 +47,8 @@ def override(table: dict[str, Any], changes: Mapping[str, Any], folder: Path) ->
         inner[_subscript(inner, last, dotted)] = copy.deepcopy(value)
         if [key.lower() for key in path] == ["search"] and isinstance(inner, dict):
             _drop_from_algorithm(inner, last.lower(), given)
+            if last.lower() == "engine":
+                inner.pop("auto_engine", None)
     return table
 
 

@@ -45,6 +45,9 @@ class Search(Settings):
         wall_time: Time limit in seconds.
         target: Stop once a gait is verified at this score or above.
         stagnation: Stop after this many candidates without improvement.
+        engine: What screens candidates: "fast", "mujoco", or "auto" for fast wherever it can be.
+            `load_experiment` and `run` fill in the engine that is used.
+        auto_engine: The `engine` that was filled in, which a changed experiment chooses again.
         ladder: Screen and then confirm candidates. If false, score all at one fixed fidelity.
         step: Physics time step of the search's episodes, in seconds.
         duration: Measured length of the search's episodes, in seconds.
@@ -68,6 +71,8 @@ class Search(Settings):
     wall_time: float | None = Field(default=None, gt=0)
     target: float | None = None
     stagnation: int | None = Field(default=None, ge=1)
+    engine: Literal["auto", "fast", "mujoco"] | None = None
+    auto_engine: Literal["fast", "mujoco"] | None = None
     ladder: bool = True
     step: float | None = Field(default=None, ge=1e-5, le=0.1)
     duration: float | None = Field(default=None, gt=0, le=MAX_DURATION_S)
@@ -91,6 +96,11 @@ class Search(Settings):
         if not is_number or islands not in range(1, MAX_ISLANDS + 1):
             raise ValueError(f'should be a whole number from 1 to {MAX_ISLANDS}, or "auto"')
         return int(islands)
+
+    @field_validator("engine", mode="before")
+    @classmethod
+    def _in_lower_case(cls, name: Any) -> Any:
+        return name.strip().lower() if isinstance(name, str) else name
 
     @field_validator("start", mode="before")
     @classmethod
@@ -258,6 +268,9 @@ def task_digest(table: Mapping[str, Any], with_combine: bool = True) -> str:
     values = [task["robot"], task["ground"], task["gait"], task["objective"], *search.values()]
     if "constraints" in task:
         values.append(task["constraints"])
+    # Runs on either engine are compared by MuJoCo's scores, but one run's rows must not mix them.
+    if engine := table.get("search", {}).get("engine"):
+        values.append(engine)
     text = json.dumps(values, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

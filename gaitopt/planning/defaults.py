@@ -23,7 +23,7 @@ from gaitopt.robots.physics import introspection
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
-from gaitopt.scoring.conditions import PERTURBATIONS
+from gaitopt.scoring.conditions import FAST, MUJOCO, PERTURBATIONS
 from gaitopt.scoring.falls import upright_constraints
 from gaitopt.scoring.metrics import METRIC_SET, METRICS
 from gaitopt.scoring.objectives import wanted_signs, warn_of_reversed_terms
@@ -43,7 +43,7 @@ def with_defaults(experiment: Experiment, models: ModelCache) -> Experiment:
     task = models.task(experiment, with_worlds=True)
     _require_measurable(task)
     warn_of_reversed_terms(objective_weights(experiment))
-    for of_task in (_no_falling, _scores_at_rest, _reflex_off, _islands, _options):
+    for of_task in (_no_falling, _scores_at_rest, _reflex_off, _engine, _islands, _options):
         experiment = _changed(experiment, of_task(task))
     return _changed(experiment, {"robot": robot.table})
 
@@ -136,6 +136,23 @@ def _reflex_off(task: Task) -> Keys:
     for reason in off_switches(task.space)[1]:
         announce(reason)
     return {"search": {"try_reflex_off": True}}
+
+
+def _engine(task: Task) -> Keys:
+    """The fast engine wherever it can be. With no ladder, only if it is asked for."""
+    search = task.experiment.search
+    is_given = search.engine not in (None, "auto", search.auto_engine)
+    if is_given and search.engine == FAST and (reason := task.why_not_fast()):
+        raise InputError(
+            f'search.engine: the fast engine cannot run {reason}. Use "auto" or "mujoco".'
+        )
+    if is_given:
+        return {"search": {"auto_engine": None}}
+    engine = FAST if search.ladder else MUJOCO
+    if engine == FAST and (reason := task.why_not_fast()):
+        announce(f"Screening on MuJoCo, because the fast engine cannot run {reason}.")
+        engine = MUJOCO
+    return {"search": {"engine": engine, "auto_engine": engine}}
 
 
 def _islands(task: Task) -> Keys:

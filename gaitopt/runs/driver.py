@@ -7,8 +7,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from gaitopt import fast
 from gaitopt.activity import activity, counting
 from gaitopt.errors import FolderLost, GaitoptError, InputError, warn
+from gaitopt.experiment.schema import Experiment
 from gaitopt.files.pinned import pin
 from gaitopt.planning.plan import plan_runs
 from gaitopt.planning.sources import Source
@@ -20,6 +22,7 @@ from gaitopt.runs.scheduler import Scheduler
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.jobs import Pool
 from gaitopt.runs.workers.placement import Placement
+from gaitopt.scoring.conditions import FAST
 from gaitopt.storage.folder import RunFolder, StudyFolder, open_folder
 from gaitopt.storage.lock import DriverLock
 from gaitopt.user_code.stored import find_modules
@@ -46,8 +49,7 @@ def run(
         with stop.interruptible():
             planned = plan_runs(experiment, overrides)
         # An unreachable cluster should leave no folder, so that the same command can be repeated.
-        with activity("Starting the workers"):
-            pool = placement.open((run.experiment for run in planned), stop)
+        pool = _start_workers(placement, [run.experiment for run in planned], stop)
         stack.enter_context(closing(pool))
         with stop.interruptible():
             path, lock = create_folder(planned, destination)
@@ -85,8 +87,7 @@ def resume(
                 unfinished = check_runs(opened.runs, evaluations)
             if not unfinished:
                 return opened
-            with activity("Starting the workers"):
-                pool = placement.open((run.experiment for run in unfinished), stop)
+            pool = _start_workers(placement, [run.experiment for run in unfinished], stop)
             stack.enter_context(closing(pool))
             on_refusal.pop_all()
         with stop.interruptible(), activity("Reopening the runs"):
@@ -94,6 +95,15 @@ def resume(
                 reopen(run, renew_wall_time=evaluations is not None)
         _drive(opened, [run.folder for run in unfinished], pool, stop, watch)
     return opened
+
+
+def _start_workers(placement: Placement, experiments: list[Experiment], stop: StopRequest) -> Pool:
+    # Compiled here first, so that the workers of this machine find the kernel in its cache.
+    if any(experiment.search.engine == FAST for experiment in experiments):
+        with stop.interruptible():
+            fast.compile_kernel()
+    with activity("Starting the workers"):
+        return placement.open(experiments, stop)
 
 
 def _drive(

@@ -16,6 +16,8 @@ from gaitopt.scoring.stage import Stage
 MAX_DURATION_S = 3600.0
 MAX_EPISODE_ANGLES = 10_000_000
 VERIFIED_OVER_S = 20.0
+# The engines. Only MuJoCo confirms and verifies.
+MUJOCO, FAST = "mujoco", "fast"
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Role(Enum):
     STRESS = auto()
     """Several perturbations at once, under which a long search screens."""
     FINE_STRESS = auto()
-    """The same, at the confirm stage's step."""
+    """The same, simulated more accurately."""
 
 
 class StageSettings(NamedTuple):
@@ -106,15 +108,27 @@ class StageSettings(NamedTuple):
     verify: Fidelity = VERIFY
     perturbed: Fidelity = PERTURBED
     """Verification under a perturbation."""
+    stressed: Fidelity = replace(SCREEN, ramp_share=1.0)
+    """Screening under stress. Which motion a fast gait settles into can depend on the ramp."""
+    finely_stressed: Fidelity = replace(SCREEN, ramp_share=1.0, step_s=0.005)
 
     def of(self, stage: Stage, role: Role) -> Fidelity:
         """The fidelity of an episode at that stage, under a variation with that role."""
         if role in (Role.STRESS, Role.FINE_STRESS):
-            step_s = (self.screen if role is Role.STRESS else self.confirm).step_s
-            # Which motion a fast gait settles into can depend on the ramp.
-            return replace(self.screen, ramp_share=1.0, step_s=step_s)
+            return self.stressed if role is Role.STRESS else self.finely_stressed
         is_perturbed = stage == Stage.VERIFY and role is not Role.NOMINAL
         return self.perturbed if is_perturbed else getattr(self, stage)
+
+
+def fast_stages(step_s: float) -> StageSettings:
+    """The first stage on the fast engine, whose episodes never end early, at the step it needs."""
+    whole = replace(VERIFY, step_s=step_s)
+    return StageSettings(
+        screen=whole,
+        fixed=whole,
+        stressed=Fidelity(2 * step_s, warm_up_s=3.0, duration_s=3.0),
+        finely_stressed=Fidelity(step_s, warm_up_s=4.0, duration_s=4.0),
+    )
 
 
 @dataclass(frozen=True)

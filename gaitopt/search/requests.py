@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from gaitopt.scoring.conditions import MUJOCO
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.rows import blank_rows
 
@@ -19,6 +20,7 @@ class Request(NamedTuple):
     """Shape (candidates, genes)."""
     stage: Stage
     variations: Sequence[str]
+    engine: str = MUJOCO
 
     def rows(self, first_index: int, grounds: int) -> np.ndarray:
         """A blank row for each episode, with consecutive indices from `first_index`."""
@@ -27,7 +29,7 @@ class Request(NamedTuple):
         grid = self.by_candidate(rows)
         grid["candidate"] = self.numbers[:, None, None]
         grid["genes"] = self.genes[:, None, None]
-        grid["fidelity"] = self.stage
+        grid["fidelity"], grid["engine"] = self.stage, self.engine
         grid["variation"] = np.array(self.variations)[:, None]
         grid["ground"] = np.arange(grounds)
         return rows

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from gaitopt.scoring.conditions import MUJOCO
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.objective_list import MAX_OBJECTIVES
 
@@ -18,12 +19,12 @@ FELL = "fell"
 FAILED = "failed"
 """The score was not finite, or the episode kept crashing or hanging its worker."""
 
-INPUT_FIELDS = ("index", "candidate", "fidelity", "ground", "variation", "genes")
+INPUT_FIELDS = ("index", "candidate", "fidelity", "engine", "ground", "variation", "genes")
 """The fields that say which episode to run. The others are its result."""
 OBJECTIVE_FIELDS = tuple(f"objective_{number + 1}" for number in range(MAX_OBJECTIVES))
 """The value of each of the experiment's `objectives`. A shard has only those that are in use."""
 _LATER_METRICS = [name for name, metric in METRICS.items() if metric.since > 1]
-FORMAT_2_FIELDS = (*_LATER_METRICS, "violation", "footfalls", *OBJECTIVE_FIELDS)
+FORMAT_2_FIELDS = (*_LATER_METRICS, "engine", "violation", "footfalls", *OBJECTIVE_FIELDS)
 """The fields that a shard of format 1 lacks. A searched parameter may have one of their names."""
 MAX_NAME_CHARS = 15
 # NumPy cuts a longer text without a word. The spare character shows when it has.
@@ -38,6 +39,7 @@ def row_type(genes: int) -> np.dtype:
             ("index", "i8"),
             ("candidate", "i8"),
             ("fidelity", _NAME),
+            ("engine", "U6"),
             ("ground", "i4"),
             ("variation", _NAME),
             ("status", "U9"),
@@ -54,7 +56,7 @@ def row_type(genes: int) -> np.dtype:
 @cache
 def _blank_row(genes: int) -> bytes:
     row = np.zeros(1, row_type(genes))
-    row["status"] = FAILED
+    row["status"], row["engine"] = FAILED, MUJOCO
     for name in ("score", *METRICS, "violation", *OBJECTIVE_FIELDS):
         row[name] = np.nan
     return row.tobytes()

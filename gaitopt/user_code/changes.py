@@ -131,7 +131,8 @@ class CodeCheck:
         metrics = {name: float(row[name]) for name in METRICS}
         try:
             stage = Stage(row["fidelity"])
-            return score_episodes(self._task, stage, str(row["variation"]), metrics)
+            fidelity = self._task.fidelity(stage, str(row["variation"]), str(row["engine"]))
+            return score_episodes(self._task, stage, fidelity, metrics)
         except GaitoptError as error:
             cause = str(error).rstrip(".")
             self._refuse("objective", f"on episode {row['index']}, which it scored before, {cause}")

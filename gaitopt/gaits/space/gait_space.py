@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,17 @@ class Gene:
     sub_controller: int
     parameter: str
     joints: tuple[int, ...] = (0,)
+
+
+class Tables(NamedTuple):
+    """The gait tables of a batch of candidates. The first axis is the candidate."""
+
+    genes: np.ndarray
+    periods_s: np.ndarray
+    frames_deg: np.ndarray
+    """Shape (candidates, frames, joints)."""
+    is_periodic: np.ndarray
+    """False where a controller found no periodic gait."""
 
 
 class GaitSpace:
@@ -174,7 +185,7 @@ class GaitSpace:
         return candidates
 
     def within_reach(self, candidates: np.ndarray) -> np.ndarray:
-        """The cheap half of `within_limits`, which leaves the periods to `retimed_gaits`."""
+        """The cheap half of `within_limits`, which leaves the periods to `tables`."""
         lower, upper = self._safe_box
         if ((lower <= candidates) & (candidates <= upper)).all():
             return candidates.copy()
@@ -271,28 +282,25 @@ class GaitSpace:
                 candidates[:, column] = np.broadcast_to(value, shape)[:, gene.joints[0]]
         return candidates
 
+    def tables(self, candidates: np.ndarray, retime: bool = False) -> Tables:
+        """Tabulate candidates as arrays. With `retime`, periods are lengthened for the servos."""
+        genes, values = candidates.copy(), self.values(candidates)
+        frames, periods_s = self._frames_deg(values), values[0]["period"][:, 0]
+        if retime and self.is_retimed:
+            genes[:, 0] = periods_s = self._periods_s(genes, frames)
+        return Tables(genes, periods_s, frames, np.isfinite(frames).all(axis=(1, 2)))
+
     def gaits(self, candidates: np.ndarray) -> list[Gait | None]:
         """Tabulate each candidate as a gait, or as None if a controller finds no periodic one."""
-        all_values = self.values(candidates)
-        return self._tabulated(all_values, self._frames_deg(all_values))
+        return self.gaits_of(self.tables(candidates))
 
-    def retimed_gaits(self, candidates: np.ndarray) -> tuple[np.ndarray, list[Gait | None]]:
-        """Return a copy of the candidates with periods that suit the servos, and their `gaits`."""
-        candidates, all_values = candidates.copy(), self.values(candidates)
-        frames = self._frames_deg(all_values)
-        if self.is_retimed:
-            candidates[:, 0] = self._periods_s(candidates, frames)
-            all_values = self.values(candidates)
-        return candidates, self._tabulated(all_values, frames)
-
-    def _tabulated(
-        self, all_values: list[dict[str, np.ndarray]], frames: np.ndarray
-    ) -> list[Gait | None]:
-        periodic = np.isfinite(frames).all(axis=(1, 2))
+    def gaits_of(self, tables: Tables) -> list[Gait | None]:
+        """Each table as a gait that records its parameters, or None if it is not periodic."""
+        all_values = self.values(tables.genes)
         names, closed_loop = self.skeleton.names, self.closed_loop
-        gaits: list[Gait | None] = [None] * len(frames)
-        for row in np.flatnonzero(periodic).tolist():
-            table = GaitTable(names, all_values[0]["period"][row, 0].item(), frames[row].copy())
+        gaits: list[Gait | None] = [None] * len(tables.genes)
+        for row in np.flatnonzero(tables.is_periodic).tolist():
+            table = GaitTable(names, tables.periods_s[row].item(), tables.frames_deg[row].copy())
             parameters = [self._fixed_table(n, values, row) for n, values in enumerate(all_values)]
             gaits[row] = Gait(table, self.skeleton, parameters, closed_loop)
         return gaits

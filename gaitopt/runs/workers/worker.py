@@ -4,6 +4,7 @@ import time
 import tomllib
 import traceback
 
+from gaitopt import fast
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.evaluation.task import Task
@@ -11,6 +12,7 @@ from gaitopt.experiment.schema import Experiment
 from gaitopt.runs.failures import explain
 from gaitopt.runs.stopping import StopRequest
 from gaitopt.runs.workers.jobs import Done, Job, Outcome, Raised
+from gaitopt.scoring.conditions import FAST
 
 MAX_TASKS = 64
 _NO_MEMORY = "a worker ran out of memory. Free some or allot more, then run `gaitopt resume`."
@@ -55,6 +57,8 @@ class Worker:
 
     def _build(self, experiment_toml: str) -> Task:
         experiment = Experiment.model_validate(tomllib.loads(experiment_toml))
+        if experiment.search.engine == FAST:
+            fast.compile_kernel()
         return self._models.task(experiment, with_worlds=True)
 
 

@@ -112,7 +112,7 @@ class Island:
         variations = task.search_variations
         if self.plan.variations:
             variations = [self.plan.variations[self.batches % len(self.plan.variations)]]
-        return Request(numbers, genes, self.stage, variations)
+        return Request(numbers, genes, self.stage, variations, task.engine)
 
     def adopt(self, request: Request, genes: np.ndarray, agree: np.ndarray) -> bool:
         """Have the optimiser take `genes` in place of those of its waiting `request`.
