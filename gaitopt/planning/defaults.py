@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 
 from gaitopt.activity import announce
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, listed
 from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import has_own_objective, objective_weights
 from gaitopt.experiment.schema import Experiment
 from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
+from gaitopt.gaits.servo_travel import choose_centres_deg
 from gaitopt.optimizers.great_deluge import DEFAULT_STRIDE
 from gaitopt.plugins import is_import_path
 from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.robot import Robot
+from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import FAST, MUJOCO, PERTURBATIONS
@@ -37,6 +39,7 @@ Keys = dict[str, Any]
 
 def with_defaults(experiment: Experiment, models: ModelCache) -> Experiment:
     """A new run's experiment, checked against its robot, with nothing left to a default."""
+    experiment = _within_servo_travel(experiment, models)
     robot = models.robot(experiment)
     for of_robot in (_usual_names, _leg_ranges, _metric_set, _stiff_contacts, _perturbations):
         experiment = _changed(experiment, of_robot(experiment, robot))
@@ -80,6 +83,23 @@ def _usual_names(experiment: Experiment, robot: Robot) -> Keys:
         "gait": list(map(named, gait)) if isinstance(gait, list) else named(gait),
         "search": {"algorithm": usual_name(experiment.search.algorithm)},
     }
+
+
+def _within_servo_travel(experiment: Experiment, models: ModelCache) -> Experiment:
+    """Write out `centre_deg`, which keeps joints within their servos' reach, and gaits playable."""
+    free = models.robot(experiment)
+    if not (centres_deg := choose_centres_deg(free.skeleton)):
+        return experiment
+    table = {ALL: 0.0} | {joint: angle for joint, angle in centres_deg.items() if angle}
+    experiment = _changed(experiment, {"robot": free.table | {"centre_deg": table}})
+    whole, kept = free.skeleton, models.robot(experiment).skeleton
+    is_cut = (kept.lower_deg > whole.lower_deg) | (kept.upper_deg < whole.upper_deg)
+    if cut := np.array(whole.names)[is_cut].tolist():
+        announce(
+            f"The search keeps {listed(cut)} within a servo's travel. That is 180 degrees, unless "
+            "the robot file gives the servo's travel_deg, or limits_deg for a bus servo."
+        )
+    return experiment
 
 
 def _leg_ranges(experiment: Experiment, robot: Robot) -> Keys:

@@ -8,6 +8,7 @@ from gaitopt.errors import InputError
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.notebook_html import robot_html
 from gaitopt.gaits.skeleton import Joint, Mate, Skeleton
+from gaitopt.robots.joint_limits import with_servo_travel
 from gaitopt.robots.modular.assembly import Assembly, assemble
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import compiling
@@ -73,6 +74,8 @@ def build_robot(table: Mapping[str, Any], source: object = "robot") -> Robot:
         file = file.with_components()
     if file.mjcf is None and file.legs is None:
         joints, mates = _as_modules(joints, assemble(file))
+    with error_context(source):
+        joints = with_servo_travel(joints, file)
     skeleton = {"joints": joints, "frame_rate_hz": file.frame_rate_hz, "mates": mates}
     skeleton["legs"] = tuple(legs.values())
     low, high = introspection.outline(model, rest)

@@ -20,6 +20,7 @@ from gaitopt.robots.mjcf.importing import parse_mjcf, require_driven_hinges
 from gaitopt.robots.notes import some_names
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
 from gaitopt.robots.physics.placement import turn_base
+from gaitopt.robots.schema.catalogue import catalogue
 from gaitopt.robots.schema.components import NO_SERVO
 from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.schema.joint_patterns import ALL, by_joint
@@ -67,6 +68,7 @@ def _resolved(table: Mapping[str, Any], source: object) -> dict[str, Any]:
     with error_context(source):
         _check_servo_names(file)
         _check_unused_components(file, source)
+        _warn_of_cautions(file, source)
         urdf = None if file.urdf is None else Path(file.urdf)
         if urdf is not None:
             from gaitopt.robots.urdf.importing import import_urdf  # SciPy is slow to load.
@@ -144,6 +146,15 @@ def _check_servo_names(file: RobotFile) -> None:
     for name in file.servo_names():
         if name != NO_SERVO:
             file.named_servo(name)
+
+
+def _warn_of_cautions(file: RobotFile, source: object) -> None:
+    """Pass on what the catalogue says against a servo that the robot uses."""
+    of_modules = (kind.servo for kind in file.module_types.values())
+    names = {name.casefold() for name in (*file.servo_names(), *of_modules)}
+    for name in sorted(names & catalogue().keys()):
+        if caution := catalogue()[name].caution:
+            warn(f"{source}: the servo {name} {caution}")
 
 
 def _check_unused_components(file: RobotFile, source: object) -> None:

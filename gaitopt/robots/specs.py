@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gaitopt.robots.joint_limits import narrow_actuators
 from gaitopt.robots.mjcf.importing import imported_spec
 from gaitopt.robots.modular.assembly import assemble
 from gaitopt.robots.modular.legs_shorthand import legged_spec
@@ -28,6 +29,8 @@ def robot_spec(file: RobotFile) -> Any:
     with compiling():
         if file.front not in (None, "+x"):
             turn_base(spec, (0.0, 0.0, FRONT_YAW_DEG[file.front]))
+        if file.limits_deg is not None:
+            narrow_actuators(spec, file)
         if file.rest_deg is not None:
             set_rest_angles(spec, file.rest_deg)
     return spec

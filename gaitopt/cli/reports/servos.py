@@ -14,6 +14,7 @@ _HEADINGS = {
     "inertia_kg_m2": ("inertia", "kg m2"),
     "dead_band_deg": ("dead band", "deg"),
     "backlash_deg": ("backlash", "deg"),
+    "travel_deg": ("travel", "deg"),
 }
 
 
@@ -29,6 +30,8 @@ def print_servos(json: bool) -> None:
     print("\nf: fitted or measured.  a: assumed.  -: not modelled.  The rest are the maker's.\n")
     for servo in servos:
         print(f"{servo['name']}: {servo['description']}. {servo['source']}.")
+        if servo["caution"]:
+            print(f"  It {servo['caution']}")
 
 
 def _cell(servo: dict[str, Any], key: str) -> str:
@@ -45,8 +48,10 @@ def _servo_facts() -> list[dict[str, Any]]:
         {
             "name": name,
             "description": entry.description,
-            "figures": Servo(**entry.figures).model_dump(),
-            "origins": {key: entry.origin(key) for key in Servo.model_fields},
+            "figures": Servo(**entry.figures).model_dump(exclude={"bus"}),
+            "origins": {key: entry.origin(key) for key in Servo.model_fields if key != "bus"},
+            "bus": entry.bus,
+            "caution": entry.caution,
             "source": entry.source,
         }
         for name, entry in catalogue().items()

@@ -19,11 +19,14 @@ class CatalogueEntry(Settings):
     assumed: dict[str, float] = Field(default_factory=dict)
     """Estimates. A key that is in none of the three tables is assumed to have its default."""
     source: str
+    bus: bool = False
+    caution: str | None = None
+    """Why a robot should not be built with it. Follows the servo's name in a warning."""
 
     @property
     def figures(self) -> dict[str, float]:
         """The servo's keys, as a robot file would give them."""
-        return self.maker | self.fitted | self.assumed
+        return self.maker | self.fitted | self.assumed | {"bus": self.bus}
 
     def origin(self, key: str) -> str:
         """Return how a figure is known: "maker", "fitted" or "assumed"."""

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gaitopt.files.settings import Settings, lower_keys, read_toml, validate
+from gaitopt.gaits.skeleton import HOBBY_TRAVEL_DEG
 from gaitopt.robots.schema.catalogue import catalogue
 
 Length = Annotated[float, Field(gt=0, le=100)]
@@ -40,6 +41,10 @@ class Servo(Settings):
     dead_band_deg: float = Field(default=0.0, ge=0, le=30)
     backlash_deg: float = Field(default=0.0, ge=0, le=30)
     """Like the dead band, the whole width: half of it lies on each side."""
+    travel_deg: float = Field(default=HOBBY_TRAVEL_DEG, ge=10, le=3600)
+    """The angle between the ends of its range: for a hobby servo, from 500 to 2500 µs."""
+    bus: bool = False
+    """Whether it takes goals over a bus, whose protocol knows the travel, and not pulses."""
 
     @model_validator(mode="after")
     def _figures_suit_the_torque(self) -> Self:
@@ -50,6 +55,10 @@ class Servo(Settings):
                 "torque_n_m. Give both in N m."
             )
         return self
+
+
+FIGURES = tuple(key for key in Servo.model_fields if key not in ("travel_deg", "bus"))
+"""The keys of a servo that reach the physics."""
 
 
 class Shape(Settings):

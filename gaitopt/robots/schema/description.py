@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from gaitopt.errors import InputError, listed, named
 from gaitopt.files.settings import Settings
@@ -27,7 +27,15 @@ def _not_bool(value: object) -> object:
     return value
 
 
+def _ascending(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] >= limits[1]:
+        raise ValueError(f"[{limits[0]:g}, {limits[1]:g}] does not ascend. Put the lower first.")
+    return limits
+
+
 _Angle = Annotated[float, BeforeValidator(_not_bool)]
+_Centre = Annotated[_Angle, Field(ge=-360, le=360)]
+_Limits = Annotated[tuple[_Angle, _Angle], AfterValidator(_ascending)]
 
 
 class Link(Settings):
@@ -76,6 +84,10 @@ class RobotFile(Graph, Components):
     """A servo for every joint, or by joint name and pattern, in place of the joint's own."""
     rest_deg: _Angle | dict[str, _Angle] | None = None
     """The rest angle of every joint, or by joint name and pattern."""
+    limits_deg: _Limits | dict[str, _Limits] | None = None
+    """Narrower limits for every joint, or by joint name and pattern."""
+    centre_deg: _Centre | dict[str, _Centre] | None = None
+    """The joint's angle at the middle of its servo's travel, to which the joint is then kept."""
     leg_joints: tuple[str, ...] | None = Field(default=None, max_length=MAX_JOINTS)
     """Names and patterns of joints. The limbs that have one are the legs. None finds them."""
     front: Literal["+x", "-x", "+y", "-y"] | None = None
@@ -191,6 +203,14 @@ class RobotFile(Graph, Components):
             return {}
         names: dict[str, str] = by_joint("servo", self.servo, joints)
         return {joint: self.named_servo(name) for joint, name in names.items()}
+
+    def joint_servos(self, joints: list[str]) -> dict[str, Servo]:
+        """Return the servo of each of the built robot's joints that has one."""
+        if self.legs is not None:
+            return self.leg_servos(self.legs)
+        if self.mjcf is not None:
+            return self.imported_servos(joints)
+        return {joint: self.named_servo(name) for joint, name in self.module_servos().items()}
 
     def with_components(self) -> Self:
         """Return a copy that defines every servo and module type in use.

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from gaitopt.errors import InputError, unknown_name
 
-T = TypeVar("T", str, float)
+T = TypeVar("T", str, float, tuple[float, float])
 
 ALL = "*"
 
