@@ -14,6 +14,8 @@ from gaitopt.hardware.servos import Servos, load_servos, own_settings
 
 # The catalogue's servos that turn 270 degrees, though their gaits from 0.2.0 do not say so.
 _UNSTATED_270_DEG = {"ds3218", "ds3218-6v8"}
+# No robot with such servos was fitted for 0.1.0, which could not drive them.
+_BUSES_SINCE_0_2 = ("dynamixel1", "xl320", "feetech-scs", "lx16a")
 
 
 def servos_for(
@@ -31,8 +33,9 @@ def servos_for(
     )
     servos = load(skeleton)
     table = gait.table.reordered(joints)
-    if skeleton and keeps_zero_centres(gait, table, servos.centres_deg, servos.travels_deg):
-        servos = load(with_centres(skeleton, dict.fromkeys(joints, 0.0)))
+    in_both = skeleton if servos.protocol_name not in _BUSES_SINCE_0_2 else None
+    if in_both and keeps_zero_centres(gait, table, servos.centres_deg, servos.travels_deg):
+        servos = load(with_centres(in_both, dict.fromkeys(joints, 0.0)))
     if servos.from_file:
         _warn_of_absent_trims(servos)
     if isinstance(servos.protocol, ServoBus):

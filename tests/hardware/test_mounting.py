@@ -86,6 +86,8 @@ def test_one_that_the_first_release_refused_stays_where_it_has_played_since(tmp_
 def test_nothing_is_said_where_the_releases_agree(tmp_path, hardware_file):
     old = saved(leg(-110, -10, -60), tmp_path / "gait.json", 1)
     assert rest_value(old, hardware=hardware_file("joints.j1.trim_deg = 60")) == pytest.approx(1500)
+    bent = saved(leg(-150, -30, -97), tmp_path / "bent.json", 1)
+    assert rest_value(bent, "lx16a") == pytest.approx(500)
     assert rest_value(old, "dynamixel") == pytest.approx(2048 - 60 * 4096 / 360)
 
 
