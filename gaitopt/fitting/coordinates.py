@@ -12,9 +12,9 @@ import numpy as np
 
 from gaitopt.fitting.logs import Zeros
 from gaitopt.robots.physics.servo import LOOP_DAMPING_S, SPIN_UP_S
-from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.components import FIGURES, Servo
 
-KEYS = tuple(Servo.model_fields)
+KEYS = FIGURES
 
 # A coordinate is log(value + offset). An offset lets the value reach zero.
 _AXES = {

@@ -14,7 +14,7 @@ from gaitopt.fitting.logs import MIN_READINGS, JointLog, Log, Zeros
 from gaitopt.fitting.result import FAILED_ABOVE, POOR_ABOVE, Fit, LogReplay
 from gaitopt.fitting.rig import JOINT, Rig
 from gaitopt.robots.robot import Robot
-from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.components import FIGURES, Servo
 from gaitopt.robots.schema.ground import Ground
 
 MAX_OFFSET_DEG = 3.0
@@ -64,7 +64,7 @@ def fit_servo(
         warn("these joints have different servos, and all get one. Fit each kind with --joint.")
     first = start or Servo.model_validate_json(own.most_common(1)[0][0])
     found = estimate(rig, logs, first, is_guess=on_bench and start is None)
-    found = dataclasses.replace(found, servo=_rounded(found.servo))
+    found = dataclasses.replace(found, servo=_rounded(found.servo, first))
     every = [log.from_zeros(found.zeros) for log in every]
     before, after = rig.simulate(start, every), rig.simulate(found.servo, every)
     replays = [
@@ -78,8 +78,9 @@ def fit_servo(
     return fit
 
 
-def _rounded(servo: Servo) -> Servo:
-    return Servo(**{key: float(f"{value:.4g}") for key, value in servo.model_dump().items()})
+def _rounded(servo: Servo, start: Servo) -> Servo:
+    """Return the fitted figures, with the travel of the servo that the fit started from."""
+    return start.model_copy(update={key: float(f"{getattr(servo, key):.4g}") for key in FIGURES})
 
 
 def _matched(log: Log, robot: Robot, on_bench: bool) -> Log:

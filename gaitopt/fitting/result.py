@@ -12,7 +12,7 @@ from gaitopt.fitting.coordinates import KEYS, inertia_kg_m2
 from gaitopt.fitting.estimation import Estimate
 from gaitopt.fitting.logs import Log
 from gaitopt.fitting.rig import Angles
-from gaitopt.robots.schema.components import Servo
+from gaitopt.robots.schema.components import FIGURES, Servo
 
 POOR_ABOVE, FAILED_ABOVE = 0.25, 0.6
 """Limits of `unexplained`. Real XL330 logs give about 0.1."""
@@ -98,8 +98,9 @@ class Fit:
             for replay in self.replays
         ]
         return self.errors() | {
-            "servo": self.estimate.servo.model_dump(),
-            "start": self.start.model_dump() | {"inertia_kg_m2": inertia_kg_m2(self.start)},
+            "servo": self.estimate.servo.model_dump(include=set(FIGURES)),
+            "start": self.start.model_dump(include=set(FIGURES))
+            | {"inertia_kg_m2": inertia_kg_m2(self.start)},
             "undetermined": self.undetermined,
             "unexplained": self.unexplained,
             **self.estimate.zeros._asdict(),

@@ -25,8 +25,13 @@ class CatalogueEntry(Settings):
 
     @property
     def figures(self) -> dict[str, float]:
+        """Every figure that is given, whatever its origin."""
+        return self.maker | self.fitted | self.assumed
+
+    @property
+    def table(self) -> dict[str, float]:
         """The servo's keys, as a robot file would give them."""
-        return self.maker | self.fitted | self.assumed | {"bus": self.bus}
+        return self.figures | {"bus": self.bus}
 
     def origin(self, key: str) -> str:
         """Return how a figure is known: "maker", "fitted" or "assumed"."""

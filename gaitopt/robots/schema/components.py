@@ -151,5 +151,5 @@ class Components(Settings):
 def bundled_components() -> Components:
     """Return the components that every robot file can use."""
     path = Path(__file__).with_name("components.toml")
-    servos = {name: entry.figures for name, entry in catalogue().items()}
+    servos = {name: entry.table for name, entry in catalogue().items()}
     return validate(Components, read_toml(path) | {"servos": servos}, path)

@@ -80,7 +80,7 @@ def _completed(name: str, keys: Any) -> Any:
         return keys
     with error_context(f"servos.{name}"):
         given = lower_keys(keys)
-    return keys if given.keys() >= _REQUIRED_KEYS else entry.figures | given
+    return keys if given.keys() >= _REQUIRED_KEYS else entry.table | given
 
 
 def _add(servos: dict[str, Any], stem: str, keys: dict[str, Any]) -> str:
