@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from gaitopt.activity import activity
 from gaitopt.errors import InputError, nearest_name
 from gaitopt.experiment.overrides import override, robot_table
 from gaitopt.files.bundled import bundled_files, find_file
 from gaitopt.files.settings import error_context, lower_keys, read_toml
+from gaitopt.files.toml_writer import inline_toml
 from gaitopt.planning.defaults import usual_name
 from gaitopt.planning.robot_settings import Setting, choose_settings, gait_hints
 from gaitopt.robots.robot import Robot, build_robot
@@ -62,7 +61,7 @@ class RobotExperiment:
         """Return a line for each setting that stands, with its reason, under a heading."""
         given = tuple(f"{key.lower()}." for key in self.overrides)
         standing = [each for each in self.settings if not f"{each.key}.".startswith(given)]
-        assignments = [f"{each.key} = {toml_value(each.value)}" for each in standing]
+        assignments = [f"{each.key} = {inline_toml(each.value)}" for each in standing]
         width = min(max(map(len, assignments), default=0), MAX_ALIGNED_WIDTH)
         lines = [
             f"  {assignment:{width}}  # {each.reason}"
@@ -81,7 +80,7 @@ class RobotExperiment:
         tables: dict[str, list[str]] = {}
         for key, value, reason in settings:
             table, _, last = key.rpartition(".")
-            assignment = f"{last} = {toml_value(value)}"
+            assignment = f"{last} = {inline_toml(value)}"
             tables.setdefault(table, []).append(f"{assignment:32}  # {reason}")
         if hints := gait_hints(self.robot, self.settings):
             tables["gait"] += ["# These apply too. Remove a # to change one.", *_commented(hints)]
@@ -90,18 +89,9 @@ class RobotExperiment:
 
 
 def _commented(settings: list[Setting]) -> list[str]:
-    return [f"{f'# {key} = {toml_value(value)}':32}  # {reason}" for key, value, reason in settings]
-
-
-def toml_value(value: Any) -> str:
-    """Return a number, a text, or a list or table of those as TOML on one line."""
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {toml_value(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return tomli_w.dumps({"": value}).partition(" = ")[2].rstrip("\n")
+    return [
+        f"{f'# {key} = {inline_toml(value)}':32}  # {reason}" for key, value, reason in settings
+    ]
 
 
 def find_robot(source: object) -> Path | None:

@@ -19,6 +19,7 @@ from gaitopt.errors import GaitoptError, InputError, warn
 from gaitopt.experiment.overrides import override
 from gaitopt.experiment.sweep import expand_grids, read_grids
 from gaitopt.files.settings import error_context, validate
+from gaitopt.files.toml_writer import toml_text
 from gaitopt.gaits.formats.gait_json import format_json
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
@@ -35,7 +36,7 @@ from gaitopt.runs.creation import plain_name
 from gaitopt.scoring.objective_list import all_weights, read_objectives
 from gaitopt.scoring.objectives import wanted_signs
 from gaitopt.ui.sliders import GaitSliders
-from gaitopt.ui.tables import Table, get_key, set_key, toml_text
+from gaitopt.ui.tables import Table, get_key, set_key
 
 ROBOT_FILE, EXPERIMENT_FILE, GAIT_FILE = "robot.toml", "experiment.toml", "gait.json"
 

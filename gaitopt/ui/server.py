@@ -26,16 +26,17 @@ def serve(folder: Path, listener: socket.socket, access: Access) -> None:
     from nicegui import ui
 
     from gaitopt.ui.background import route_warnings
-    from gaitopt.ui.views.page import Shared, open_page
+    from gaitopt.ui.views.frame import Shared
+    from gaitopt.ui.views.page import open_page
 
     workspace = Workspace(folder)
-    session = Shared(workspace)
+    shared = Shared(workspace)
     gc.freeze()
     gc.enable()
 
     @ui.page("/", response_timeout=RECONNECT_S)
     async def page() -> None:
-        await open_page(session)
+        await open_page(shared)
 
     application = FastAPI(openapi_url=None)
     ui.run_with(

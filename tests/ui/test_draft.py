@@ -8,6 +8,7 @@ import pytest
 import gaitopt
 from gaitopt.errors import InputError
 from gaitopt.files.bundled import bundled_files
+from gaitopt.files.toml_writer import toml_text
 from gaitopt.gaits.controllers import CONTROLLERS
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.simulation.world import World
@@ -18,7 +19,6 @@ from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate, open_file
 from gaitopt.ui.run_gaits import stored_gait
 from gaitopt.ui.sliders import GaitSliders
-from gaitopt.ui.tables import toml_text
 from gaitopt.ui.views.widgets import _key_of
 from tests.helpers import CRAWL, fixed_gait, robot
 

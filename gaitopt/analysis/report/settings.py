@@ -1,10 +1,9 @@
 """The report's last section: each contender's settings, and a table of the runs."""
 
-import tomli_w
-
 from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.verdict import Cells
 from gaitopt.analysis.winner_text import ground_speeds
+from gaitopt.files.toml_writer import toml_text
 from gaitopt.units import SPEED
 
 MAX_RUNS_LISTED = 500
@@ -20,13 +19,8 @@ def settings_text(task: TaskRuns) -> dict[str, str]:
         grounds = [ground.model_dump(exclude_defaults=True) for ground in run.experiment.ground]
         table = {"robot": run.robot, **table} | ({"ground": grounds} if any(grounds) else {})
         versions = ", ".join(f"{key} {value}" for key, value in run.record.versions.items())
-        texts[name] = f"# {versions}\n{_compact(tomli_w.dumps(table))}"
+        texts[name] = f"# {versions}\n{toml_text(table)}"
     return texts
-
-
-def _compact(toml: str) -> str:
-    """Put each list on one line. tomli-w gives every item a line of its own."""
-    return toml.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")
 
 
 def run_cells(task: TaskRuns) -> Cells:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from nicegui import ui
 
@@ -10,10 +9,9 @@ import gaitopt
 from gaitopt.ui.background import Latest
 from gaitopt.ui.run_summary import MAX_CURVES, Summaries
 from gaitopt.ui.views import charts
+from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.widgets import Messages, box, button, label, select
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.page import Page
+from gaitopt.ui.workspace import Workspace
 
 GROUPINGS = ("algorithm", "name", "robot", "gait.controller")
 Cells = list[Sequence[str]]
@@ -30,20 +28,20 @@ class _Report:
 class ComparisonDialog:
     """Shows the verdict, the tables and the progress curves."""
 
-    def __init__(self, page: "Page") -> None:
-        self._page, self._work = page, Latest()
+    def __init__(self, workspace: Workspace, table: RunTable) -> None:
+        self._workspace, self._table, self._work = workspace, table, Latest()
         with ui.dialog() as self._dialog:
             self._card = ui.card().classes("dialog comparison")
 
     async def open(self, names: list[str], by: str | None = None) -> None:
         runs = [
             run
-            for entry in self._page.table.entries
+            for entry in self._table.entries
             for run in entry.runs or [entry]
             if {entry.name, run.name} & set(names)
         ]
         swept = [key for run in runs if run.record for key in run.record.sweep if key != "seed"]
-        swept = [key.removeprefix("search.") if key == "search.algorithm" else key for key in swept]
+        swept = ["algorithm" if key == "search.algorithm" else key for key in swept]
         by = by or next(iter(swept), "algorithm" if len(names) == 1 else "name")
         with self._card.clear():
             with box("line"):
@@ -67,7 +65,7 @@ class ComparisonDialog:
         if outcome is None:
             return
         waiting.delete()
-        report, shorten = outcome.value, self._page.workspace.shorten
+        report, shorten = outcome.value, self._workspace.shorten
         with self._card:
             if report is not None:
                 _draw(report)
@@ -77,7 +75,7 @@ class ComparisonDialog:
     def _report(self, names: list[str], by: str) -> _Report:
         from gaitopt.analysis import verdict
 
-        workspace = self._page.workspace
+        workspace = self._workspace
         comparison = gaitopt.compare(list(map(workspace.path, names)), by)
         tables = []
         groups: dict[str, str] = {}

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import Robot
@@ -13,13 +12,14 @@ from gaitopt.ui.draft import Draft
 from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.sliders import GaitSliders
 from gaitopt.ui.tables import Table
+from gaitopt.ui.views.frame import Frame
 from gaitopt.ui.views.gait_form import GaitForm
 from gaitopt.ui.views.ground_form import GroundForm
+from gaitopt.ui.views.player import EpisodeView
 from gaitopt.ui.views.robot_form import RobotForm
+from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.search_form import SearchForm
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.page import Page
+from gaitopt.ui.views.widgets import box
 
 TYPING_PAUSE_S = 0.25
 
@@ -28,16 +28,12 @@ class Editor:
     """An edit flows one way: robot, then ground and sliders, then the gait that plays.
 
     A mistake stops the flow at its own form, and the view keeps the last robot that was whole.
-
-    Attributes:
-        robot: The last robot that could be built.
-        is_robot_current: Whether the draft still describes that robot.
-        gait_error: Why there are no sliders, if the controllers do not suit the robot.
     """
 
-    def __init__(self, page: "Page") -> None:
-        self.page, self.workspace = page, page.workspace
-        self.draft = copy.deepcopy(page.session.draft) or Draft()
+    def __init__(self, frame: Frame, player: EpisodeView, table: RunTable) -> None:
+        self._frame, self._player, self._table = frame, player, table
+        self.workspace = frame.workspace
+        self.draft = copy.deepcopy(frame.shared.draft) or Draft()
         self.robot: Robot | None = None
         self.is_robot_current = False
         self._episode: PageEpisode | None = None
@@ -49,17 +45,20 @@ class Editor:
 
     def _start(self) -> None:
         """Make the forms, which a page that only watches runs never needs."""
-        self._is_started, panels = True, self.page.panels
+        self._is_started, panels = True, self._frame.panels
         with panels["robot"]:
-            self._robot_form, self._ground_form = RobotForm(self), GroundForm(self)
+            self._robot_form = RobotForm(self, self._frame.shared.runs)
+            self._ground_form = GroundForm(self)
         with panels["gait"]:
             self._gait_form = GaitForm(self)
+            with box("below"):
+                self._player.add_traces()
         with panels["search"]:
-            self._search_form = SearchForm(self)
+            self._search_form = SearchForm(self, self._frame, self._table)
 
     async def activate(self) -> None:
         """Show the tab that has just been chosen."""
-        self.page.player.feeds_traces = self.page.tab == "gait"
+        self._player.feeds_traces = self._frame.tab == "gait"
         if not self._is_started:
             self._start()
             self._present()
@@ -67,7 +66,7 @@ class Editor:
             return
         self._present()
         self._robot_form.list_files()
-        if self.page.tab == "search":
+        if self._frame.tab == "search":
             await self._search_form.activate()
 
     async def open(self, opening: Callable[[], Draft], tab: str | None = None) -> str:
@@ -75,12 +74,12 @@ class Editor:
         outcome = await in_thread(opening)
         if outcome.value is None:
             if tab is not None:
-                self.page.tell(outcome.error)
+                self._frame.tell(outcome.error)
             return outcome.error
         self.draft, self.robot, self._episode, self._gait = outcome.value, None, None, None
         was_started = self._is_started
         if tab is not None:
-            self.page.go_to(tab)
+            self._frame.go_to(tab)
         if was_started:
             self._robot_form.draw()
             self._ground_form.draw()
@@ -88,7 +87,7 @@ class Editor:
         return ""
 
     async def robot_changed(self) -> None:
-        self.page.session.draft, self.is_robot_current = self.draft, False
+        self._frame.shared.draft, self.is_robot_current = self.draft, False
         for work in (self._placing, self._fitting, self._tabulating):
             work.cancel()
         table = {"name": self.draft.folder} | copy.deepcopy(self.draft.robot)
@@ -104,7 +103,7 @@ class Editor:
         await self.ground_changed()
 
     async def ground_changed(self) -> None:
-        self.page.session.draft = self.draft
+        self._frame.shared.draft = self.draft
         checked = attempt(drafts.check_ground, self.draft.ground)
         self._ground_form.show(checked.error)
         # A new robot is shown on flat ground until its own has been corrected.
@@ -117,7 +116,7 @@ class Editor:
             self._episode = outcome.value or self._episode
         self._present()
         await self.gait_changed(is_edit=False)
-        if self.page.tab == "search":
+        if self._frame.tab == "search":
             await self._search_form.activate()
 
     async def controllers_changed(self, plays: bool = True) -> None:
@@ -162,8 +161,8 @@ class Editor:
         return frozenset().union(*(getattr(each.controller, "senses", ()) for each in controllers))
 
     def _present(self) -> None:
-        player, episode, is_resting = self.page.player, self._episode, self.page.tab == "robot"
-        if self.page.tab == "runs":
+        player, episode, is_resting = self._player, self._episode, self._frame.tab == "robot"
+        if self._frame.tab == "runs":
             return
         if episode is None:
             player.show(None)

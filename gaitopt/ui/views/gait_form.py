@@ -1,7 +1,7 @@
 """The Gait tab: the controllers, a slider for each parameter, and what to search."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from nicegui import ui
 
@@ -11,6 +11,7 @@ from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.plugins import lookup
 from gaitopt.ui.sliders import ParameterSliders, Slider, is_number, source_name
 from gaitopt.ui.tables import Table
+from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.widgets import (
     FIELD,
     Form,
@@ -26,9 +27,6 @@ from gaitopt.ui.views.widgets import (
     shown_value,
 )
 
-if TYPE_CHECKING:
-    from gaitopt.ui.views.editor import Editor
-
 MAX_OPEN_SLIDERS = 64
 """With more than this many, the sliders of a parameter are made only when it is unfolded."""
 
@@ -36,7 +34,7 @@ MAX_OPEN_SLIDERS = 64
 class GaitForm:
     """The fields of the controllers are kept while only their options change."""
 
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, editor: Editing) -> None:
         self._editor = editor
         self._drawn: object = None
         self._options: dict[str, Any] = {}
@@ -45,8 +43,6 @@ class GaitForm:
             self._controllers = box("stack")
             self._messages = Messages()
             self._sliders = box("stack tight")
-        with box("below"):
-            editor.page.player.add_traces()
 
     def _keys(self) -> list[Table]:
         """Return each controller's own keys, as the user, an opened file or the robot gave them."""
@@ -162,7 +158,7 @@ class GaitForm:
 class _ParameterRows:
     """A parameter's heading, and a row for each of its sliders."""
 
-    def __init__(self, editor: "Editor", parameter: ParameterSliders, is_open: bool) -> None:
+    def __init__(self, editor: Editing, parameter: ParameterSliders, is_open: bool) -> None:
         self._editor, self._parameter, self._is_open = editor, parameter, is_open
         self._bars: list[ui.slider] = []
         self._is_echo = False

@@ -1,13 +1,11 @@
 """The form of `[ground]`. Its fields come from the schema."""
 
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.ui.draft import applies_to_ground
+from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.widgets import Form, Messages, box, label
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.editor import Editor
 
 _SURFACE = {
     "slope": ("Slope", 0, "°"),
@@ -23,7 +21,7 @@ _UNITS = dict.fromkeys(("height", "width", "spacing", "start", "diameter"), "m")
 class GroundForm:
     """Every field stays editable. One that this kind of ground ignores is dimmed and not saved."""
 
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, editor: Editing) -> None:
         self._editor, self.has_error = editor, False
         self._aside = box("aside")
         self.draw()

@@ -1,12 +1,14 @@
 """A row for each joint: its servo, its rest angle, and buttons to turn or remove a module."""
 
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nicegui import ui
 
 from gaitopt.ui import modules
 from gaitopt.ui.background import attempt
+from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.widgets import (
     FIELD,
     box,
@@ -18,10 +20,6 @@ from gaitopt.ui.views.widgets import (
     shown_value,
 )
 
-if TYPE_CHECKING:
-    from gaitopt.ui.views.editor import Editor
-    from gaitopt.ui.views.robot_form import RobotForm
-
 AS_ABOVE = "as above"
 
 
@@ -30,8 +28,14 @@ class JointRows:
 
     MAX_ROWS = 48
 
-    def __init__(self, editor: "Editor", form: "RobotForm") -> None:
-        self._editor, self._form = editor, form
+    def __init__(
+        self,
+        editor: Editing,
+        servos: Callable[[], list[str]],
+        edit: Callable[..., Awaitable[None]],
+        set_for_joint: Callable[[str, str, Any], Awaitable[None]],
+    ) -> None:
+        self._editor, self._servos, self._edit, self._set = editor, servos, edit, set_for_joint
         self._box = box("stack tight")
         self._names: list[str] | None = None
         self._labels: dict[str, ui.label] = {}
@@ -63,7 +67,7 @@ class JointRows:
         with box("joint" if is_modular else "joint imported") as row:
             row.props["data-joint"] = name
             self._labels[name] = label(name, "clipped")
-            options = [AS_ABOVE, *self._form.servos()]
+            options = [AS_ABOVE, *self._servos()]
             servo = select(
                 None, options, self._own("servo", name) or AS_ABOVE, partial(self._set_servo, name)
             )
@@ -75,12 +79,12 @@ class JointRows:
             self._rests[name] = named(rest.props(FIELD).classes("small"), f"Rest angle of {name}")
             if is_modular:
                 with box("line"):
-                    turn = partial(self._form.edit, modules.turn_module, name)
+                    turn = partial(self._edit, modules.turn_module, name)
                     icon_button("rotate_90_degrees_ccw", f"Turn {name}", turn)
                     icon_button(
                         "close",
                         f"Remove {name}",
-                        partial(self._form.edit, modules.remove_module, name),
+                        partial(self._edit, modules.remove_module, name),
                     )
 
     def _own(self, key: str, joint: str) -> Any:
@@ -89,6 +93,3 @@ class JointRows:
 
     async def _set_servo(self, joint: str, servo: str) -> None:
         await self._set("servo", joint, None if servo == AS_ABOVE else servo)
-
-    async def _set(self, key: str, joint: str, value: Any) -> None:
-        await self._form.set_for_joint(key, joint, value)

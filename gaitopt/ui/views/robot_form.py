@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nicegui import ui
 
@@ -14,13 +14,12 @@ from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui import modules
 from gaitopt.ui.background import Outcome, attempt
 from gaitopt.ui.opening import open_file
+from gaitopt.ui.run_list import RunList
 from gaitopt.ui.tables import Table, get_key
+from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.joint_rows import JointRows
 from gaitopt.ui.views.toml_editor import TomlEditor
 from gaitopt.ui.views.widgets import Form, Messages, box, button, label, select
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.editor import Editor
 
 KINDS = {"chain": "Chain", "modules": "Modules", "legs": "Legs", "model": "URDF or MJCF"}
 MAX_FILES = 2000
@@ -52,8 +51,8 @@ def kind_of(robot: Table) -> str:
 class RobotForm:
     """The left of the Robot tab, and the warnings under the view."""
 
-    def __init__(self, editor: "Editor") -> None:
-        self._editor, self.has_error = editor, False
+    def __init__(self, editor: Editing, runs: RunList) -> None:
+        self._editor, self._runs, self.has_error = editor, runs, False
         self._set_aside: dict[str, Table] = {}
         """The robot as it last was under each other kind, so that switching loses nothing."""
         with box("side"):
@@ -74,7 +73,7 @@ class RobotForm:
         return self._editor.draft.robot
 
     def _files(self, *suffixes: str) -> list[str]:
-        files = self._editor.page.session.runs.contents.files
+        files = self._runs.contents.files
         return [name for name in files if name.lower().endswith(suffixes)][:MAX_FILES]
 
     def list_files(self) -> None:
@@ -124,7 +123,7 @@ class RobotForm:
             label("Servos and standing pose", "heading")
             with box("pairs"):
                 self._draw_pose()
-            self._joints = JointRows(editor, self)
+            self._joints = JointRows(editor, self.servos, self.edit, self.set_for_joint)
             if kind in ("chain", "modules"):
                 self._draw_adding(kind)
             self._toml = TomlEditor("All keys, as TOML", lambda: self._robot, self._replace)

@@ -1,16 +1,19 @@
 """The run or study that is shown: its state, its charts, the gait being watched, and its driver."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nicegui import background_tasks, ui
 
+from gaitopt.analysis.winner_text import speed_text
 from gaitopt.errors import InputError
 from gaitopt.gaits.formats import WRITERS
 from gaitopt.gaits.gait import Gait
 from gaitopt.runs.creation import plain_name
+from gaitopt.storage.metadata import Verification
 from gaitopt.ui.background import Latest, in_thread
 from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate
@@ -19,11 +22,11 @@ from gaitopt.ui.run_list import STARTING, UNREADABLE, ListedRun
 from gaitopt.ui.run_summary import Choice, Summaries, Summary
 from gaitopt.ui.views import charts
 from gaitopt.ui.views.comparison import ComparisonDialog
+from gaitopt.ui.views.editor import Editor
+from gaitopt.ui.views.frame import Frame
+from gaitopt.ui.views.player import EpisodeView
+from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.widgets import Form, Messages, box, button, label
-from gaitopt.units import SPEED
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.page import Page
 
 FORMATS = {".json": "JSON, with its robot", ".csv": "CSV table", ".h": "C header"}
 
@@ -53,13 +56,14 @@ class _Drawn:
 class RunDetails:
     """The right and the bottom of the Runs tab."""
 
-    def __init__(self, page: "Page") -> None:
-        self._page, self._drivers = page, page.session.runs.drivers
-        self._summaries, self._summary = Summaries(page.workspace), Summary()
+    def __init__(self, frame: Frame, player: EpisodeView, table: RunTable, editor: Editor) -> None:
+        self._frame, self._player, self._table, self._editor = frame, player, table, editor
+        self._drivers = frame.shared.runs.drivers
+        self._summaries, self._summary = Summaries(frame.workspace), Summary()
         self._watched, self._drawn = _Watched(), _Drawn()
         self._loading, self._reading = Latest(), asyncio.Lock()
         self._resume_keys: dict[str, Any] = {}
-        self._comparison = ComparisonDialog(page)
+        self._comparison = ComparisonDialog(frame.workspace, table)
         with box("aside") as self._aside:
             self._build_state()
             self._build_actions()
@@ -108,16 +112,16 @@ class RunDetails:
         self.refresh()
 
     async def activate(self) -> None:
-        self._page.player.feeds_traces = False
+        self._player.feeds_traces = False
         self._present()
-        await self._page.table.refresh()
+        await self._table.refresh()
 
     async def compare(self, names: list[str]) -> None:
         await self._comparison.open(names)
 
     def refresh(self) -> None:
         """Show the entry's state at once, and read its episodes in the background."""
-        entry = self._page.table.entry
+        entry = self._table.entry
         self._aside.visible = self._below.visible = entry is not None
         if (entry.name if entry else "") != self._drawn.name:
             self._drawn, self._summary = _Drawn(entry.name if entry else ""), Summary()
@@ -151,7 +155,7 @@ class RunDetails:
             await self._watch(best, is_clicked=False)
 
     def _draw(self, entry: ListedRun) -> None:
-        summary, shorten = self._summary, self._page.workspace.shorten
+        summary, shorten = self._summary, self._frame.workspace.shorten
         self._title.text = entry.name
         self._state.text = self._state.props["data-state"] = entry.state_words
         self._bar.value = entry.searched / max(entry.budget, 1)
@@ -191,7 +195,7 @@ class RunDetails:
         value, series = event.args.get("value"), event.args.get("seriesId")
         if isinstance(value, list) and len(value) == 4:
             run = series if series in self._summary.histories else self._summary.run
-            self._page.player.unpause()
+            self._player.unpause()
             await self._watch(Choice(run, int(value[2]), f"Candidate {int(value[3])}"), True)
 
     async def _follow_best(self) -> None:
@@ -209,7 +213,7 @@ class RunDetails:
 
     def _load(self, choice: Choice) -> tuple[Gait, PageEpisode | None, str]:
         """A gait whose reflex is the user's own can be downloaded, though not played."""
-        path = self._page.workspace.path(choice.run)
+        path = self._frame.workspace.path(choice.run)
         gait = stored_gait(path, choice.index)
         try:
             return gait, PageEpisode.of(gait, path), ""
@@ -217,23 +221,22 @@ class RunDetails:
             return gait, None, str(error)
 
     def _present(self) -> None:
-        watched, player = self._watched, self._page.player
+        watched, player = self._watched, self._player
         self._gait_actions.visible, self._back.visible = (
             watched.gait is not None,
             watched.is_clicked,
         )
-        if self._page.tab != "runs":
+        if self._frame.tab != "runs":
             return
         player.show(watched.episode)
         if watched.episode is not None and watched.choice is not None:
             verified = watched.gait.verification if watched.gait and watched.is_clicked else None
-            speed_m_s = (verified or {}).get("speed_m_s")
-            speed = (
-                f", verified at {SPEED.amount(speed_m_s)}" if isinstance(speed_m_s, float) else ""
-            )
+            speed = ""
+            with suppress(ValueError):  # Its file may have been edited.
+                speed = f", verified at {speed_text(Verification.model_validate(verified))}"
             player.describe(watched.choice.words + speed, watched.choice.run)
         elif self._drawn.name:
-            player.describe(notice=self._page.workspace.shorten(watched.notice))
+            player.describe(notice=self._frame.workspace.shorten(watched.notice))
         else:
             player.describe(notice="A run's best gait plays here, as soon as there is one.")
 
@@ -243,16 +246,16 @@ class RunDetails:
             return
         outcome = await in_thread(_gait_text, gait, suffix)
         if outcome.value is None:
-            self._page.tell(outcome.error)
+            self._frame.tell(outcome.error)
             return
         name = f"{plain_name(choice.run.rpartition('/')[2])}-episode-{choice.index}{suffix}"
         ui.download.content(outcome.value.encode(), name)
 
     async def _edit(self) -> None:
-        gait, choice, workspace = self._watched.gait, self._watched.choice, self._page.workspace
+        gait, choice, workspace = self._watched.gait, self._watched.choice, self._frame.workspace
         if gait is not None and choice is not None:
             opening = partial(open_candidate, workspace.root / choice.run, gait, workspace)
-            await self._page.editor.open(opening, tab="gait")
+            await self._editor.open(opening, tab="gait")
 
     async def _stop_driver(self) -> None:
         await self._drive(self._drivers.stop, self._drawn.name)
@@ -264,8 +267,8 @@ class RunDetails:
     async def _drive(self, action: Any, *arguments: Any) -> None:
         outcome = await in_thread(action, *arguments)
         if error := self._form.show(outcome.error):
-            self._page.tell(error)
-        await self._page.table.refresh()
+            self._frame.tell(error)
+        await self._table.refresh()
 
 
 def _gait_text(gait: Gait, suffix: str) -> str:

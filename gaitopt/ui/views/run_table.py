@@ -1,17 +1,16 @@
 """The list of runs and studies, which follows the folder."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Awaitable, Callable
+from typing import Any
 
 from nicegui import ui
 
 from gaitopt.analysis.winner_text import ground_speeds
 from gaitopt.ui.background import in_thread
 from gaitopt.ui.run_list import ListedRun
+from gaitopt.ui.views.frame import Frame
 from gaitopt.ui.views.widgets import FIELD, Messages, box, button, label, named
 from gaitopt.units import SPEED
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.page import Page
 
 POLL_S = 1.0
 MAX_ROWS = 200
@@ -35,8 +34,10 @@ _TITLE_CELL = """<q-td :props="props" :title="props.row.name"
 class RunTable:
     """Lists the entries, and keeps the name of the one that is shown."""
 
-    def __init__(self, page: "Page", entries: list[ListedRun] | None) -> None:
-        self._page = page
+    def __init__(self, frame: Frame, entries: list[ListedRun] | None) -> None:
+        self._frame = frame
+        self.on_refresh: Callable[[], None] = lambda: None
+        self.on_compare: Callable[[list[str]], Awaitable[None]] | None = None
         self.entries: list[ListedRun] = []
         self.shown = ""
         self._rows: list[dict[str, Any]] | None = None
@@ -62,7 +63,7 @@ class RunTable:
             )
             self._note = label(classes="muted")
             self._messages = Messages()
-            self._first_step = button("Build a robot", lambda: page.go_to("robot"), is_main=True)
+            self._first_step = button("Build a robot", lambda: frame.go_to("robot"), is_main=True)
             self._first_step.visible = False
         if entries is not None:
             self._take(entries)
@@ -79,17 +80,16 @@ class RunTable:
         await self.refresh()
 
     async def _poll(self) -> None:
-        if self._page.tab == "runs":
+        if self._frame.tab == "runs":
             await self.refresh()
 
     async def refresh(self) -> None:
-        shown, outcome = self.shown, await in_thread(self._page.session.runs.entries)
+        shown, outcome = self.shown, await in_thread(self._frame.shared.runs.entries)
         if shown != self.shown:
             return  # This list may be older than the run that has been chosen meanwhile.
-        self._messages.show(outcome.error, map(self._page.workspace.shorten, outcome.warnings))
+        self._messages.show(outcome.error, map(self._frame.workspace.shorten, outcome.warnings))
         self._take(outcome.value or [])
-        if self._page.is_loaded:
-            self._page.details.refresh()
+        self.on_refresh()
 
     def _take(self, entries: list[ListedRun]) -> None:
         self.entries = entries
@@ -114,7 +114,7 @@ class RunTable:
         self._table.visible = self._compare.enabled = bool(self.entries)
 
     def _remark(self, rows: int) -> str:
-        if not self._page.session.runs.contents.is_complete:
+        if not self._frame.shared.runs.contents.is_complete:
             return "The folder is too large to search to its depth. Start gaitopt ui further in."
         if rows > MAX_ROWS:
             return f"{rows - MAX_ROWS:,} more are not listed. Use the filter."
@@ -136,5 +136,5 @@ class RunTable:
 
     async def _open_comparison(self) -> None:
         names = [str(row["name"]) for row in self._table.selected] or [self.shown]
-        if self._page.is_loaded:
-            await self._page.details.compare(names)
+        if self.on_compare:
+            await self.on_compare(names)

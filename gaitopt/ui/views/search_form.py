@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nicegui import ui
 
@@ -16,6 +16,9 @@ from gaitopt.ui.background import Latest, attempt, in_thread
 from gaitopt.ui.draft import EXPERIMENT_FILE, GAIT_FILE, ROBOT_FILE
 from gaitopt.ui.drivers import check_workers
 from gaitopt.ui.tables import Table, set_key
+from gaitopt.ui.views.editing import Editing
+from gaitopt.ui.views.frame import Frame
+from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.toml_editor import TomlEditor
 from gaitopt.ui.views.widgets import (
     FIELD,
@@ -29,9 +32,6 @@ from gaitopt.ui.views.widgets import (
     shown_value,
 )
 from gaitopt.ui.workspace import WouldOverwrite
-
-if TYPE_CHECKING:
-    from gaitopt.ui.views.editor import Editor
 
 MAX_PREVIEW = 20_000
 COSTS = tuple(f"-{name}" for name, metric in METRICS.items() if metric.better < 0)
@@ -54,7 +54,8 @@ class _Files:
 class SearchForm:
     """Checks the draft as `gaitopt run` would, after each edit and again before it saves."""
 
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, editor: Editing, frame: Frame, table: RunTable) -> None:
+        self._frame, self._table = frame, table
         self._editor, self._checking = editor, Latest(0.2)
         self._side = box("side")
         self._names: dict[str, ui.label] = {}
@@ -241,17 +242,17 @@ class SearchForm:
                 return True
 
     async def _start(self) -> None:
-        page, draft = self._editor.page, self._editor.draft
+        frame, draft = self._frame, self._editor.draft
         workers = attempt(check_workers, draft.workers)
         self._own.show(workers.error)
         if workers.error or not await self._save(EXPERIMENT_FILE):
             return
-        start = page.session.runs.drivers.start
+        start = frame.shared.runs.drivers.start
         outcome = await in_thread(
             start, f"{draft.folder}/{EXPERIMENT_FILE}", draft.folder, workers.value
         )
         if outcome.value is None:
-            self._messages.show(page.workspace.shorten(outcome.error))
+            self._messages.show(frame.workspace.shorten(outcome.error))
             return
-        await page.table.show(outcome.value)
-        page.go_to("runs")
+        await self._table.show(outcome.value)
+        frame.go_to("runs")

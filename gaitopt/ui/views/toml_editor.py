@@ -6,8 +6,9 @@ from nicegui import ui
 
 from gaitopt.files.settings import lower_keys
 from gaitopt.files.toml_json import parse_toml
+from gaitopt.files.toml_writer import toml_text
 from gaitopt.ui.background import attempt
-from gaitopt.ui.tables import Table, toml_text
+from gaitopt.ui.tables import Table
 from gaitopt.ui.views.widgets import FIELD, Messages, button
 
 MAX_SHOWN_CHARACTERS = 2000

@@ -8,7 +8,8 @@ from nicegui import ui
 
 from gaitopt.errors import InputError
 from gaitopt.files.settings import parse_assignments
-from gaitopt.ui.tables import Table, get_key, inline, set_key
+from gaitopt.files.toml_writer import inline_toml
+from gaitopt.ui.tables import Table, get_key, set_key
 
 FIELD = "outlined dense hide-bottom-space"
 MAX_MESSAGE = 1500
@@ -51,7 +52,7 @@ def select(
     """Return a menu. A value from a file is shown even if it is not among the options."""
     labels = dict(options) if isinstance(options, Mapping) else {each: each for each in options}
     if value is not None:
-        value = value if isinstance(value, str) else inline(value)
+        value = value if isinstance(value, str) else inline_toml(value)
         labels.setdefault(value, value)
     menu = ui.select(labels, label=name, value=value, on_change=lambda event: action(event.value))
     return menu.props(f"{FIELD} options-dense")
@@ -68,7 +69,7 @@ def parse_value(text: str) -> Any:
 def shown_value(value: Any) -> str:
     if value is None:
         return ""
-    return value if isinstance(value, str) else inline(value)
+    return value if isinstance(value, str) else inline_toml(value)
 
 
 class Messages:
