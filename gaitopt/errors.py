@@ -1,10 +1,11 @@
 """The exceptions and warnings of gaitopt, and messages that suggest a fix for a wrong name."""
 
 import difflib
+import numbers
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -86,9 +87,18 @@ def named(kind: str, name: str, known: Mapping[str, T]) -> T:
     Raises:
         InputError: There is no such entry. The message calls the name a `kind`, such as "joint".
     """
+    if not isinstance(name, str):
+        raise InputError(unknown_name(kind, name, known))
     if name in known:
         return known[name]
     for key, entry in known.items():
         if _folded(key) == _folded(name):
             return entry
     raise InputError(unknown_name(kind, name, known))
+
+
+def real_number(name: str, value: Any) -> float:
+    """Return an argument as a float, or raise InputError. It may be a NumPy number."""
+    if not isinstance(value, numbers.Real):
+        raise InputError(f"{name}: {value!r:.60} is not a number. Give one.")
+    return float(value)

@@ -9,7 +9,7 @@ from gaitopt.analysis import statistics
 from gaitopt.analysis.grouping import TaskRuns
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text
-from gaitopt.errors import InputError, unknown_name
+from gaitopt.errors import InputError, real_number, unknown_name
 from gaitopt.scoring.stage import Stage
 from gaitopt.units import Unit
 
@@ -27,11 +27,11 @@ class CompareOptions:
     fidelity: str | None = None
 
     def __post_init__(self) -> None:
-        if self.cost not in COST_WORDS:
+        if self.cost not in list(COST_WORDS):
             raise InputError(unknown_name("cost", self.cost, COST_WORDS))
-        if self.budget is not None and not 0 < self.budget < np.inf:
+        if self.budget is not None and not 0 < real_number("budget", self.budget) < np.inf:
             raise InputError(f"the budget is {self.budget:g}. Give a number above 0.")
-        if self.target is not None and not np.isfinite(self.target):
+        if self.target is not None and not np.isfinite(real_number("target", self.target)):
             raise InputError(f"the target is {self.target:g}. Give a score, as in 0.1 for 10 cm/s.")
 
 

@@ -136,8 +136,7 @@ class Results:
         stored = [[*run.folder.columns, CPU_COLUMN] for run in runs]
         labels = pd.DataFrame([_labels(run) for run in runs])
         known = list(dict.fromkeys(name for names in stored for name in names))
-        columns = [columns] if isinstance(columns, str) else columns
-        wanted = known if columns is None else columns
+        wanted = known if columns is None else _one_or_many(columns)
         if unknown := [name for name in wanted if name not in (*known, *labels)]:
             raise InputError(f"{self.path}: {unknown_name('column', unknown[0], known)}")
         wanted = [name for name in dict.fromkeys(["fidelity", *wanted]) if name in known]
@@ -166,6 +165,8 @@ class Results:
         Raises:
             InputError: A column is unknown, or no run matches.
         """
+        if not isinstance(where, Mapping | None):
+            raise InputError(f"{where!r:.60} names no column. Select as in select(seed=1).")
         summary = self.summary()
         for column, value in {**(where or {}), **more}.items():
             if column not in summary:
@@ -254,11 +255,12 @@ Openable = Results | str | os.PathLike[str]
 Runs = Openable | Iterable[Openable | Snapshot]
 
 
-def open_runs(*sources: Openable) -> Results:
+def open_runs(*sources: Openable | Iterable[Openable]) -> Results:
     """Open stored runs and studies, finished or not. No code that they name is run.
 
     Args:
-        *sources: Run folders, study folders or Results. A run given twice is opened once.
+        *sources: Run folders, study folders, Results, or lists of those, such as `glob` gives.
+            A run given twice is opened once.
 
     Returns:
         Results that hold all the runs.
@@ -266,11 +268,12 @@ def open_runs(*sources: Openable) -> Results:
     Raises:
         InputError: No source is given, or one is not a valid run or study folder.
     """
-    if not sources:
+    given = [each for source in sources for each in _one_or_many(source)]
+    if not given:
         raise InputError("there is nothing to open. Give a folder that `gaitopt run` wrote.")
     roots = []
     found: dict[Path, RunFolder] = {}
-    for source in sources:
+    for source in given:
         opened = source if isinstance(source, Results) else open_folder(source)
         roots.append(opened.path)
         runs = opened._folders.values() if isinstance(opened, Results) else opened.runs
@@ -285,6 +288,11 @@ def open_runs(*sources: Openable) -> Results:
     return Results(roots[0] if len(roots) == 1 else common, folders)
 
 
+def _one_or_many(value: Any) -> list[Any]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, Results | str | bytes)
+    return list(value) if is_many else [value]
+
+
 def _as_text(path: Path) -> str:
     """pandas refuses a name that is not UTF-8, as one from an old archive may be."""
     return os.fsencode(path.as_posix()).decode(errors="backslashreplace")
@@ -292,7 +300,7 @@ def _as_text(path: Path) -> str:
 
 def snapshots(runs: Runs) -> list[Snapshot]:
     """Read each run once. An unreadable run is left out with a warning, unless all are."""
-    sources = [runs] if isinstance(runs, Results | str | os.PathLike) else list(runs)
+    sources = _one_or_many(runs)
     given = [source for source in sources if isinstance(source, Snapshot)]
     if given and len(given) == len(sources):
         return given

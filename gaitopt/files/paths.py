@@ -14,6 +14,9 @@ _MAX_NEIGHBOURS = 1000
 
 def user_path(name: str | os.PathLike[str]) -> Path:
     """Expand `~` in a path, and raise InputError if no file could have that name."""
+    if not isinstance(name, str | os.PathLike):
+        remedy = "Give its `path`" if hasattr(name, "path") else "Give a text or a Path"
+        raise InputError(f"{name!r:.60} is not the path of a file or folder. {remedy}.")
     text = os.fspath(name)
     if "\0" in text or any(len(os.fsencode(p)) > _MAX_NAME_BYTES for p in Path(text).parts):
         raise InputError(f"{text!r:.60} cannot be the path of a file. Check it.")

@@ -30,7 +30,9 @@ def load_repertoire(
     if isinstance(sources, Mapping):
         named = list(sources.items())
     else:
-        listed = [sources] if isinstance(sources, Gait | str | os.PathLike) else sources
+        listed = (
+            [sources] if isinstance(sources, str) or not isinstance(sources, Iterable) else sources
+        )
         named = [(_name(member), member) for source in listed for member in _gaits_in(source)]
     if not 1 <= len(named) <= MAX_GAITS:
         raise InputError(f"there are {len(named)} gaits to play. Give 1 to {MAX_GAITS}.")

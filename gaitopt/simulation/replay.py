@@ -1,12 +1,13 @@
 """Simulates one gait with the settings used for verification."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, real_number
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats import WINNER_FILE, at_frequency, load_gait
@@ -103,7 +104,9 @@ def prepare(
 def ground_for(stored: dict[str, Any] | None, changes: dict[str, Any] | None = None) -> Ground:
     """A gait's stored ground, with the user's changes to its keys."""
     stored = stored or {}
-    changes = {key.strip().lower(): _plain(value) for key, value in (changes or {}).items()}
+    if not isinstance(changes, Mapping | None):
+        raise InputError(f"ground: {changes!r:.60} is not a dict. Give one, as {{'slope': 5}}.")
+    changes = {str(key).strip().lower(): _plain(value) for key, value in (changes or {}).items()}
     if changes.get("kind", stored.get("kind")) != stored.get("kind"):
         kept = ("friction", "slope", "contact_time_s")
         stored = {key: value for key, value in stored.items() if key in kept}
@@ -131,7 +134,7 @@ def _plain(value: Any) -> Any:
 
 def require_duration(duration_s: float) -> None:
     """Raise InputError unless an episode can be this long."""
-    if not 0 < duration_s <= MAX_DURATION_S:
+    if not 0 < real_number("duration_s", duration_s) <= MAX_DURATION_S:
         raise InputError(
             f"the duration is {duration_s:g} s. Give above 0, up to {MAX_DURATION_S:g}."
         )

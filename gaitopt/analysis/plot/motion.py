@@ -1,8 +1,8 @@
 """Plots of how one gait moves, from what `simulate` returns."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,8 +67,9 @@ def angles(
     """
     trace, robot = require_replay(replay).trace, replay.world.robot
     indices = {name: index for index, name in enumerate(robot.joints)}
-    asked = [joints] if isinstance(joints, str) else joints or robot.joints[:JOINTS_BY_DEFAULT]
-    shown = [named("joint", name, indices) for name in asked]
+    is_many = isinstance(joints, Iterable | None) and not isinstance(joints, str)
+    asked: Any = list(() if joints is None else joints) if is_many else [joints]
+    shown = [named("joint", name, indices) for name in asked or robot.joints[:JOINTS_BY_DEFAULT]]
     ax = axes(ax, robot.name, "Time (s)", "Joint angle (deg)")
     late = trace.time_s >= replay.cycle_ends_s[-3:][0]
     commanded = trace.detail["target_deg"][late]

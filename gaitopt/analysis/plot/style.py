@@ -8,6 +8,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
+from gaitopt.errors import InputError
+
 SIZE_IN = (6.0, 3.8)
 MAX_LABEL = 48
 GREY = "#8a8a8a"
@@ -47,6 +49,8 @@ def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=SIZE_IN, layout="constrained")
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax: {ax!r:.60} is not one matplotlib Axes. Give one, or leave it out.")
     ax.set(title=plain(title), xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

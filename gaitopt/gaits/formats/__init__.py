@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, real_number
 from gaitopt.files.atomic import by_suffix, write_output
 from gaitopt.files.paths import require_regular_file, user_path
 from gaitopt.files.settings import error_context
@@ -85,7 +85,7 @@ def on_robot(gait: Gait, source: Gait | str | os.PathLike[str], skeleton: Skelet
 
 
 def _checked_frequency(frequency_hz: float) -> float:
-    if not 1 / MAX_PERIOD_S <= frequency_hz <= 1 / MIN_PERIOD_S:
+    if not 1 / MAX_PERIOD_S <= real_number("frequency_hz", frequency_hz) <= 1 / MIN_PERIOD_S:
         raise InputError(
             f"the frequency is {frequency_hz:g} Hz. Give one above 0, for a period from "
             f"{MIN_PERIOD_S:g} to {MAX_PERIOD_S:g} s."
@@ -117,6 +117,8 @@ def save_gait(gait: Gait, destination: str | os.PathLike[str]) -> None:
         InputError: The suffix is unknown, the path cannot be written, or the format cannot hold the
             gait. Only `.json` holds a closed-loop gait, and `.h` only angles that the servos reach.
     """
+    if not isinstance(gait, Gait):
+        raise InputError(f"{gait!r:.60} is not a Gait. Give one, such as `results.gait`.")
     path = user_path(destination)
     writer = by_suffix(path, WRITERS)
     if writer is not format_json:

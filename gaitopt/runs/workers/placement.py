@@ -37,7 +37,7 @@ class Placement:
         if address == "auto":
             address = _cluster_started_here(source)
         # Given "local", Ray would start a head by itself.
-        match = _ADDRESS.fullmatch(address or "")
+        match = isinstance(address, str) and _ADDRESS.fullmatch(address)
         if address is not None and not (match and 0 < int(match["port"]) < 2**16):
             raise InputError(
                 f"{source}: {address!r} is not HOST:PORT. Give the address that "
