@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from gaitopt.analysis import verdict
-from gaitopt.analysis.front_ranking import FrontRanking
 from gaitopt.analysis.grouping import ALGORITHM, By, differences, split_tasks
-from gaitopt.analysis.ranking import CompareOptions, Ranking
+from gaitopt.analysis.ranking import CompareOptions, FrontRanking, TaskRanking
 from gaitopt.analysis.results import Runs, read_each, snapshots
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
@@ -25,7 +24,7 @@ class Comparison:
         notes: A list of caveats, such as failed runs, unequal budgets or too few seeds.
     """
 
-    def __init__(self, rankings: list[Ranking], read_errors: list[str]) -> None:
+    def __init__(self, rankings: list[TaskRanking], read_errors: list[str]) -> None:
         self.rankings = rankings
         self.verdict = "\n".join(map(verdict.verdict, rankings))
         self.notes = list(read_errors)
@@ -144,7 +143,7 @@ def compare(
     options = CompareOptions(budget, target, cost, fidelity)
     readable, read_errors = read_each(snapshots(runs), Snapshot.load_scores)
     tasks = split_tasks(readable, by)
-    rankings = [(FrontRanking if task.has_fronts else Ranking)(task, options) for task in tasks]
+    rankings = [(FrontRanking if task.has_fronts else TaskRanking)(task, options) for task in tasks]
     if budget is not None and not any(ranking.samples for ranking in rankings):
         furthest = max(run.spent(cost) for run in readable)
         raise InputError(

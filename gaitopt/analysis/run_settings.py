@@ -31,7 +31,8 @@ def comparable_settings(experiment: Experiment, record: RunRecord) -> dict[str, 
     with suppress(ValidationError):
         table["robot"] = RobotFile.model_validate(table["robot"]).model_dump(mode="json")
     search, name = table["search"], _usual(experiment.search.algorithm)
-    search["engine"] = search.get("engine") or "mujoco"
+    search["engine"] = search["engine"] or "mujoco"
+    del search["auto_engine"]  # How the engine was chosen makes no difference to a run.
     own = search.get(name) if isinstance(search.get(name), dict) else {}
     search = _default_options(name, record) | search | own | {"algorithm": name}
     return table | {"search": {key: search[key] for key in search if key not in OPTIMIZERS}}

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaitopt.analysis import statistics
 from gaitopt.analysis.front_text import front_extent
-from gaitopt.analysis.ranking import Ranking
+from gaitopt.analysis.ranking import TaskRanking
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text, counted
 from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
@@ -19,7 +19,7 @@ Cells = list[Sequence[str]]
 """A table as text: the header, then the rows."""
 
 
-def verdict(ranking: Ranking) -> str:
+def verdict(ranking: TaskRanking) -> str:
     """State which contender leads on a task, and how far the statistics support that."""
     task, samples, unit = ranking.task, ranking.samples, ranking.unit
     if not samples:
@@ -57,7 +57,7 @@ def speed_of(run: Snapshot) -> str:
     )
 
 
-def _significance_sentences(ranking: Ranking, leader: str) -> Iterator[str]:
+def _significance_sentences(ranking: TaskRanking, leader: str) -> Iterator[str]:
     """Say which contenders the leader beats, does not beat, or has too few seeds to test."""
     pairs = ranking.pairs[ranking.pairs["first"] == leader]
     sizes = {name: len(scores) for name, scores in ranking.samples.items()}
@@ -76,12 +76,12 @@ def _significance_sentences(ranking: Ranking, leader: str) -> Iterator[str]:
         )
 
 
-def notes(ranking: Ranking) -> list[str]:
+def notes(ranking: TaskRanking) -> list[str]:
     """Return the caveats that a reader should know before trusting the verdict."""
     return [*_score_notes(ranking), *_missing_run_notes(ranking), *_fairness_notes(ranking)]
 
 
-def _score_notes(ranking: Ranking) -> Iterator[str]:
+def _score_notes(ranking: TaskRanking) -> Iterator[str]:
     if ranking.task.has_fronts:
         yield from _front_notes(ranking)
     elif ranking.unequal_budgets and ranking.options.budget is None:
@@ -104,7 +104,7 @@ def _score_notes(ranking: Ranking) -> Iterator[str]:
         yield " ".join([opening, *lines])
 
 
-def _front_notes(ranking: Ranking) -> Iterator[str]:
+def _front_notes(ranking: TaskRanking) -> Iterator[str]:
     if len(ranking.scored_runs) > 1:
         yield (
             "Hypervolume is the share that a front dominates of a box around all these fronts, so "
@@ -114,7 +114,7 @@ def _front_notes(ranking: Ranking) -> Iterator[str]:
         yield "The budgets differ, which favours the longer runs."
 
 
-def _missing_run_notes(ranking: Ranking) -> Iterator[str]:
+def _missing_run_notes(ranking: TaskRanking) -> Iterator[str]:
     runs = ranking.task.runs
     scored = set(ranking.scored_runs)
     for state in ("running", "interrupted", "queued", "not started"):
@@ -132,7 +132,7 @@ def _missing_run_notes(ranking: Ranking) -> Iterator[str]:
         yield f"Left out, with the same seed and settings as another run: {_first_few(repeats)}."
 
 
-def _fairness_notes(ranking: Ranking) -> Iterator[str]:
+def _fairness_notes(ranking: TaskRanking) -> Iterator[str]:
     runs = ranking.scored_runs
     searches = [run.experiment.search for run in runs]
     starts = {
@@ -164,7 +164,7 @@ def _lacks_probes(run: Snapshot) -> bool:
     return bool(scoring_code(run.experiment).names) and not run.record.code_probes
 
 
-def table_cells(ranking: Ranking) -> Cells:
+def table_cells(ranking: TaskRanking) -> Cells:
     """Return the table of contenders, without the columns that say nothing for these runs."""
     unit, cost = ranking.unit, ranking.options.cost
     # One seed has no spread, and one run's own best is no target worth printing.
@@ -187,19 +187,19 @@ def table_cells(ranking: Ranking) -> Cells:
     return [list(rows[0]), *(list(cells.values()) for cells in rows)]
 
 
-def has_target(ranking: Ranking) -> bool:
+def has_target(ranking: TaskRanking) -> bool:
     """Whether the target is worth showing: the user gave it, or there are several runs."""
     if ranking.task.has_fronts:
         return False
     return ranking.options.target is not None or ranking.table["seeds"].sum() > 1
 
 
-def has_table(ranking: Ranking) -> bool:
+def has_table(ranking: TaskRanking) -> bool:
     """Whether there are scores to show. The hypervolume of a single front says nothing."""
     return len(ranking.scored_runs) > (1 if ranking.task.has_fronts else 0)
 
 
-def table_caption(ranking: Ranking) -> str:
+def table_caption(ranking: TaskRanking) -> str:
     caption = f"{ranking.task.title}: {ranking.measure} after {ranking.budget_label}."
     if not has_target(ranking):
         return caption
@@ -207,7 +207,7 @@ def table_caption(ranking: Ranking) -> str:
     return f"{caption} The target is {target}, {ranking.target_fidelity.label}."
 
 
-def pair_cells(ranking: Ranking) -> Cells:
+def pair_cells(ranking: TaskRanking) -> Cells:
     """Return the table of pairwise tests. A star marks a significant difference."""
     unit = ranking.unit
     rows: Cells = [["pair", unit.label("difference"), "95% interval", "A12", "p", "p (Holm)"]]

@@ -18,7 +18,7 @@ _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
 
 @dataclass
-class Outcome(Generic[T]):
+class Attempt(Generic[T]):
     """The value of a piece of work, or else its error."""
 
     value: T | None = None
@@ -40,9 +40,9 @@ def route_warnings() -> Iterator[None]:
         yield
 
 
-def attempt(work: Callable[..., T], *arguments: Any) -> Outcome[T]:
+def attempt(work: Callable[..., T], *arguments: Any) -> Attempt[T]:
     """Call `work`. No exception escapes, so one bad file cannot take the page down."""
-    outcome: Outcome[T] = Outcome()
+    outcome: Attempt[T] = Attempt()
     token, announcer = _WARNINGS.set(outcome.warnings), ANNOUNCER.set(outcome.warnings.append)
     try:
         outcome.value = work(*arguments)
@@ -57,7 +57,7 @@ def attempt(work: Callable[..., T], *arguments: Any) -> Outcome[T]:
     return outcome
 
 
-async def in_thread(work: Callable[..., T], *arguments: Any) -> Outcome[T]:
+async def in_thread(work: Callable[..., T], *arguments: Any) -> Attempt[T]:
     return await asyncio.to_thread(attempt, work, *arguments)
 
 
@@ -70,7 +70,7 @@ class Latest:
     def cancel(self) -> None:
         self._requests += 1
 
-    async def run(self, work: Callable[..., T], *arguments: Any) -> Outcome[T] | None:
+    async def run(self, work: Callable[..., T], *arguments: Any) -> Attempt[T] | None:
         """Pause for further requests, then work. Returns None if a later request has come."""
         self._requests += 1
         request = self._requests

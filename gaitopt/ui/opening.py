@@ -1,16 +1,19 @@
-"""Makes a draft from a robot file, an experiment file, a gait file or a run."""
+"""Makes a draft from a robot file, an experiment file, a gait file or a run's candidate."""
 
 import copy
 from pathlib import Path
 from typing import Any
 
 from gaitopt.errors import InputError
+from gaitopt.evaluation.task import stored_task
 from gaitopt.files.bundled import find_file
 from gaitopt.files.settings import error_context, lower_keys, read_toml
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.robot import XML_SUFFIXES, read_robot_keys
 from gaitopt.robots.schema.servo_file import with_servos_read
+from gaitopt.scoring.stage import Stage
+from gaitopt.storage import parquet
 from gaitopt.storage.folder import RunFolder
 from gaitopt.ui.draft import READING_MODELS, Draft, move_experiment_paths, move_robot_paths
 from gaitopt.ui.tables import Table
@@ -116,3 +119,19 @@ def _of_gait(gait: Gait, path: Path) -> Draft:
     searched = [{k: v for k, v in table.items() if not isinstance(v, dict)} for table in fixed]
     ground = dict(gait.ground or {})
     return Draft(_name_of(path), robot, ground, gait=searched, values=fixed)
+
+
+def stored_gait(run: Path, index: int) -> Gait:
+    """Return the gait that episode `index` played. It needs no objective and no optimiser."""
+    folder = RunFolder(run)
+    record = folder.record
+    if record.best is not None and record.best.index == index:
+        return load_gait(run)
+    rows, _ = parquet.read_rows(run, index // parquet.SHARD_ROWS, record.gene_names)
+    rows = rows[rows["index"] == index]
+    if not len(rows):
+        raise InputError(f"{run}: episode {index} is not stored. Choose another candidate.")
+    for point in record.front if rows["fidelity"][0] == Stage.VERIFY else ():
+        if point.candidate == rows["candidate"][0] and (run / point.file).is_file():
+            return load_gait(run / point.file)
+    return stored_task(folder).gait(rows["genes"][0])

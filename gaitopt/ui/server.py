@@ -26,11 +26,11 @@ def serve(folder: Path, listener: socket.socket, access: Access) -> None:
     from nicegui import ui
 
     from gaitopt.ui.background import route_warnings
-    from gaitopt.ui.views.frame import Shared
+    from gaitopt.ui.views.frame import ServerState
     from gaitopt.ui.views.page import open_page
 
     workspace = Workspace(folder)
-    shared = Shared(workspace)
+    shared = ServerState(workspace)
     gc.freeze()
     gc.enable()
 

@@ -201,11 +201,11 @@ def test_an_absent_key_is_its_value_written_out(fake_run, one_run, algorithm):
 
     def forget(table):
         del table["perturbations"], table["search"][algorithm]
+        table["search"].pop("engine"), table["search"].pop("auto_engine", None)
         table["objective"] = table["objective"].upper()
 
-    edit_toml(new, lambda table: table["search"].update(engine="mujoco"))
+    edit_toml(new, lambda table: table["search"].update(engine="mujoco", auto_engine="mujoco"))
     edit_toml(old, forget)
-    edit_toml(old, lambda table: table["search"].pop("engine", None))
     assert column(gaitopt.compare([old, new]), "seeds") == {algorithm: 2}
 
 

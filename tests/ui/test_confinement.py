@@ -10,8 +10,7 @@ import gaitopt
 from gaitopt.errors import InputError
 from gaitopt.ui import draft as drafts
 from gaitopt.ui.live import PageEpisode
-from gaitopt.ui.opening import open_file
-from gaitopt.ui.run_gaits import stored_gait
+from gaitopt.ui.opening import open_file, stored_gait
 from gaitopt.ui.run_list import RunList
 from gaitopt.ui.run_summary import Summaries
 from gaitopt.ui.workspace import WouldOverwrite

@@ -16,8 +16,7 @@ from gaitopt.ui import draft as drafts
 from gaitopt.ui import modules
 from gaitopt.ui.draft import Draft
 from gaitopt.ui.live import PageEpisode
-from gaitopt.ui.opening import open_candidate, open_file
-from gaitopt.ui.run_gaits import stored_gait
+from gaitopt.ui.opening import open_candidate, open_file, stored_gait
 from gaitopt.ui.sliders import GaitSliders
 from gaitopt.ui.views.widgets import _key_of
 from tests.helpers import CRAWL, fixed_gait, robot

@@ -16,7 +16,7 @@ from gaitopt.storage import parquet
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.lock import DriverLock
 from gaitopt.storage.rows import blank_rows
-from gaitopt.ui.run_gaits import stored_gait
+from gaitopt.ui.opening import stored_gait
 from gaitopt.ui.run_history import MAX_DOTS, RunHistory
 from gaitopt.ui.run_list import RunList
 from gaitopt.ui.run_summary import Summaries

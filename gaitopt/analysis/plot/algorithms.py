@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from gaitopt.analysis.grouping import ALGORITHM, By, one_task
 from gaitopt.analysis.plot.style import axes, colours, legend, plain
-from gaitopt.analysis.ranking import CompareOptions, Ranking
+from gaitopt.analysis.ranking import CompareOptions, TaskRanking
 from gaitopt.analysis.results import Runs, snapshots
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
@@ -106,7 +106,7 @@ def scores(runs: Runs, by: By = ALGORITHM, *, ax: Axes | None = None) -> Axes:
         InputError: The runs differ in task or budget, or none has a verified winner.
     """
     task = one_task(snapshots(runs), by)
-    ranking, unit = Ranking(task, CompareOptions()), task.unit
+    ranking, unit = TaskRanking(task, CompareOptions()), task.unit
     if ranking.unequal_budgets:
         raise InputError(
             "these runs had different budgets, so their winners are not comparable. Pick one, as "

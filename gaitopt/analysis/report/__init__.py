@@ -16,7 +16,7 @@ from gaitopt.analysis.front_text import front_cells
 from gaitopt.analysis.grouping import ALGORITHM
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import SIZE_IN
-from gaitopt.analysis.ranking import Ranking
+from gaitopt.analysis.ranking import TaskRanking
 from gaitopt.analysis.report.settings import run_cells, settings_text
 from gaitopt.analysis.report.winner import parameter_tables, perturbation_cells, replay_winner
 from gaitopt.analysis.statistics import MIN_SEEDS_FOR_INTERVAL
@@ -38,7 +38,7 @@ class Picture:
     """None if the plot could not be drawn. The caption then says why."""
 
 
-def report_page(rankings: list[Ranking], notes: list[str]) -> str:
+def report_page(rankings: list[TaskRanking], notes: list[str]) -> str:
     """Render the report's HTML: the verdicts and notes, and a section for each task."""
     templates = Environment(
         loader=PackageLoader(__name__, "."),
@@ -59,7 +59,7 @@ def report_page(rankings: list[Ranking], notes: list[str]) -> str:
     )
 
 
-def _section(ranking: Ranking) -> dict[str, object]:
+def _section(ranking: TaskRanking) -> dict[str, object]:
     """The template's values for one task: its search, its winner and its settings."""
     task = ranking.task
     best = task.best_run
@@ -99,7 +99,7 @@ def _section(ranking: Ranking) -> dict[str, object]:
     }
 
 
-def _front_pictures(ranking: Ranking) -> list[Picture]:
+def _front_pictures(ranking: TaskRanking) -> list[Picture]:
     """The verified fronts of one task, as the main objective against each other one."""
     task = ranking.task
     caption = "Each gait's verified values. Its number is that of its file in front/."
@@ -108,7 +108,7 @@ def _front_pictures(ranking: Ranking) -> list[Picture]:
     return [_picture(caption, partial(verified_fronts, task, at)) for at in other_objectives(task)]
 
 
-def _search_pictures(ranking: Ranking) -> list[Picture]:
+def _search_pictures(ranking: TaskRanking) -> list[Picture]:
     """The plots of one task's search."""
     runs, by = ranking.task.runs, ranking.task.by
     progress = partial(plot.progress, runs, by, fidelity=ranking.options.fidelity)
@@ -135,7 +135,7 @@ def _search_pictures(ranking: Ranking) -> list[Picture]:
     return list(dict.fromkeys(pictures))
 
 
-def _scores_caption(ranking: Ranking) -> str:
+def _scores_caption(ranking: TaskRanking) -> str:
     """The caption of `plot.scores`, which mentions an interval only if the plot draws one."""
     seeds = [len(scores) for scores in ranking.samples.values()]
     caption = "Each run's verified winner (dot), and the median (black tick)"

@@ -1,8 +1,9 @@
-"""The summary of a run or a study that `run`, `resume` and `status` print."""
+"""The progress and the summary of a run or a study that `run`, `resume` and `status` print."""
 
 import sys
+import time
 from collections.abc import Callable
-from contextlib import closing, redirect_stdout
+from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,18 @@ from gaitopt.activity import activity
 from gaitopt.analysis.front_text import front_cells
 from gaitopt.analysis.units import score_unit
 from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
-from gaitopt.cli.output import print_columns, print_json, printable, shell_word
-from gaitopt.cli.reports.progress import ProgressDisplay
+from gaitopt.cli.output import (
+    can_redraw,
+    log_interval_s,
+    print_columns,
+    print_json,
+    print_stderr,
+    printable,
+    shell_word,
+)
 from gaitopt.errors import FolderLost, GaitoptError
-from gaitopt.runs.progress import Watcher
-from gaitopt.runs.progress_bar import best_so_far
+from gaitopt.runs.progress import Progress, Watcher
+from gaitopt.runs.progress_bar import TerminalBar, best_so_far, details
 from gaitopt.scoring.constraints import NONE_FEASIBLE
 from gaitopt.scoring.remarks import failure_words, failures
 from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
@@ -178,3 +186,38 @@ def _next_command(report: Report) -> str:
     if report["state"] != "finished":
         return f"gaitopt resume {quoted}"
     return f"gaitopt compare {quoted} --out report.html"
+
+
+class ProgressDisplay:
+    """Shows a driver's progress. `show` is the driver's watcher."""
+
+    def __init__(self) -> None:
+        self.folder: Path | None = None
+        self._bar: TerminalBar | None = None
+        self._began = self._next_line = time.monotonic()
+        self._stage = ""
+
+    def show(self, progress: Progress) -> None:
+        # A terminal that has hung up, or a log on a full disk, is no reason to stop the search.
+        with suppress(OSError):
+            if self.folder is None:
+                self.folder = progress.folder
+                print_stderr(f"Writing to {self.folder}")
+                self._bar = TerminalBar() if can_redraw() else None
+            if self._bar is None:
+                self._log(progress)
+            else:
+                self._bar.show(progress)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def _log(self, progress: Progress) -> None:
+        """Print a line if the stage has changed or the log interval has passed."""
+        now = time.monotonic()
+        if now >= self._next_line or progress.stage != self._stage:
+            self._next_line = now + log_interval_s(now - self._began)
+            self._stage = progress.stage
+            words = f"{details(progress)}, workers: {progress.workers}"
+            print_stderr(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {progress.stage}: {words}")

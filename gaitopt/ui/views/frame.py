@@ -18,7 +18,7 @@ TABS = {"runs": "Runs", "robot": "Robot and ground", "gait": "Gait", "search": "
 _STYLE = (Path(__file__).parents[1] / "static" / "page.css").read_text(encoding="utf-8")
 
 
-class Shared:
+class ServerState:
     """What all the pages of one server share. A new page starts from the last edited draft."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -29,7 +29,7 @@ class Shared:
 class Frame:
     """One browser tab. `on_chosen` holds what to call when each of `TABS` is chosen."""
 
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: ServerState) -> None:
         self.shared, self.workspace = shared, shared.workspace
         self.on_chosen: dict[str, Callable[[], Awaitable[None]]] = {}
         ui.add_head_html(f"<style>{_STYLE}</style>")

@@ -6,14 +6,14 @@ import importlib
 from nicegui import ui
 
 from gaitopt.ui.background import in_thread
-from gaitopt.ui.views.frame import Frame, Shared
+from gaitopt.ui.views.frame import Frame, ServerState
 from gaitopt.ui.views.run_table import RunTable
 from gaitopt.ui.views.widgets import label
 
 FIRST_LIST_S = 1.0
 
 
-async def open_page(shared: Shared) -> None:
+async def open_page(shared: ServerState) -> None:
     """Build a page with the list of runs already in it, unless reading that takes long."""
     reading = asyncio.ensure_future(in_thread(shared.runs.entries))
     await asyncio.wait([reading], timeout=FIRST_LIST_S)

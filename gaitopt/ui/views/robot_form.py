@@ -12,7 +12,7 @@ from gaitopt.robots.robot import XML_SUFFIXES, Robot
 from gaitopt.robots.schema.components import bundled_components
 from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui import modules
-from gaitopt.ui.background import Outcome, attempt
+from gaitopt.ui.background import Attempt, attempt
 from gaitopt.ui.opening import open_file
 from gaitopt.ui.run_list import RunList
 from gaitopt.ui.tables import Table, get_key
@@ -266,7 +266,7 @@ class RobotForm:
         self._toml.refresh()
         await self._editor.robot_changed()
 
-    def show(self, outcome: Outcome[Robot]) -> None:
+    def show(self, outcome: Attempt[Robot]) -> None:
         """Show what came of building the draft."""
         shorten, self.has_error = self._editor.workspace.shorten, bool(outcome.error)
         self._joints.draw()

@@ -16,8 +16,7 @@ from gaitopt.runs.creation import plain_name
 from gaitopt.storage.metadata import Verification
 from gaitopt.ui.background import Latest, in_thread
 from gaitopt.ui.live import PageEpisode
-from gaitopt.ui.opening import open_candidate
-from gaitopt.ui.run_gaits import stored_gait
+from gaitopt.ui.opening import open_candidate, stored_gait
 from gaitopt.ui.run_list import STARTING, UNREADABLE, ListedRun
 from gaitopt.ui.run_summary import Choice, Summaries, Summary
 from gaitopt.ui.views import charts
