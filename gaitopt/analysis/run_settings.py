@@ -14,6 +14,9 @@ from gaitopt.robots.schema.description import RobotFile
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
 from gaitopt.storage.metadata import RunRecord
 
+# Keys of [search] that planning notes down, and that the user did not choose.
+_NOT_CHOSEN = ("auto_engine", "metric_set", "still_score", "still_scores")
+
 
 def comparable_settings(experiment: Experiment, record: RunRecord) -> dict[str, Any]:
     """Return the experiment as plain data, with what each absent key stands for filled in.
@@ -32,10 +35,11 @@ def comparable_settings(experiment: Experiment, record: RunRecord) -> dict[str, 
         table["robot"] = RobotFile.model_validate(table["robot"]).model_dump(mode="json")
     search, name = table["search"], _usual(experiment.search.algorithm)
     search["engine"] = search["engine"] or "mujoco"
-    del search["auto_engine"]  # How the engine was chosen makes no difference to a run.
-    own = search.get(name) if isinstance(search.get(name), dict) else {}
-    search = _default_options(name, record) | search | own | {"algorithm": name}
-    return table | {"search": {key: search[key] for key in search if key not in OPTIMIZERS}}
+    search["try_reflex_off"] = bool(search["try_reflex_off"])
+    options = search.get(name) if isinstance(search.get(name), dict) else {}
+    search = _default_options(name, record) | search | options | {"algorithm": name}
+    own = {key: value for key, value in search.items() if key not in (*OPTIMIZERS, *_NOT_CHOSEN)}
+    return table | {"search": own}
 
 
 def _usual(name: str) -> str:

@@ -1,4 +1,5 @@
 import json
+import shutil
 import tomllib
 
 import numpy as np
@@ -9,6 +10,7 @@ import gaitopt
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
 from tests.analysis.fake_runs import CPU_S_EACH
+from tests.compatibility.test_format_2 import FIXTURES
 
 
 def seeds(fake_run, algorithm, scores, **more):
@@ -261,3 +263,12 @@ def test_several_keys_make_a_contender_of_each_combination(fake_run, cli):
     for flags in (["robot.chain.length,algorithm"], ["robot.chain.length", "--by", "algorithm"]):
         table = cli("compare", *runs, "--by", *flags, "--json")["table"]
         assert {row["contender"]: row["median"] for row in table} == expected
+
+
+@pytest.mark.parametrize("name", ["islands", "front", "legs"])
+def test_a_released_run_and_the_same_one_planned_now_are_one_contender(tmp_path, name):
+    new = shutil.copytree(FIXTURES / name, tmp_path / "new")
+    changes = {"seed": 99, "search.engine": "mujoco"}
+    planned = gaitopt.load_experiment(new / "experiment.toml", changes)
+    (new / "experiment.toml").write_text(planned.to_toml())
+    assert gaitopt.compare([FIXTURES / name, new]).table["seeds"].tolist() == [2]
