@@ -105,12 +105,19 @@ class WinnerFiles:
             if all(each.result["variations"] == old.result["variations"] for each in again):
                 files.append(old)
                 new = [each for each in new if each.gait.parameters != old.gait.parameters]
-        files += new
         if not self._task.experiment.objectives:
-            return files
+            return files + new
+        front, winner = self._front_of(files + new), max(files, key=self._rank, default=None)
+        if winner and self._rank(winner) > max(map(self._rank, front)):
+            # A fragile gait that dominates the winner when unperturbed is not a better one.
+            return self._front_of(files + [f for f in new if (_values(f) < _values(winner)).any()])
+        return front
+
+    def _front_of(self, files: list[_GaitFile]) -> list[_GaitFile]:
+        """Return those that no other dominates, the best by the main objective first."""
         moving = [f for f in files if not f.result.get("motion", "").startswith(STANDS_STILL)]
         files = moving or files[:1]
-        values = np.array([list(file.result["objectives"].values()) for file in files])
+        values = np.array(list(map(_values, files)))
         order = np.argsort(-values[:, self._task.main_objective], kind="stable")
         return [files[at] for at in order[non_dominated(values)[order]]]
 
@@ -130,6 +137,10 @@ class WinnerFiles:
 
 def _new_file(gait: Gait) -> _GaitFile:
     return _GaitFile(gait, WRITERS[".json"](gait).encode())
+
+
+def _values(file: _GaitFile) -> np.ndarray:
+    return np.array(list(file.result["objectives"].values()))
 
 
 def _point_of(file: _GaitFile) -> FrontPoint:

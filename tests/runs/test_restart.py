@@ -2,12 +2,16 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
 import gaitopt
+from gaitopt.evaluation.task import Task
+from gaitopt.runs import winner_files
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.storage.folder import RunFolder, open_folder
+from gaitopt.storage.metadata import Restart
 from tests.compatibility.test_format_2 import FIXTURES
 from tests.runs.test_resume import edit
 
@@ -86,3 +90,21 @@ def test_a_gait_leaves_the_front_only_when_another_dominates_it(tmp_path, reques
     assert all(now[name] == files[name] for name in now.keys() & files if name.parent.name)
     assert json.loads((run / "gait.json").read_text())["verification"] == after.best.model_dump()
     assert after.best.robust_score >= before.best.robust_score
+
+
+@pytest.mark.parametrize(("kept_share", "wins"), [(0.5, False), (1.0, True)])
+def test_a_gait_that_dominates_the_winner_takes_its_place_only_if_it_is_sturdy(
+    tmp_path, monkeypatch, kept_share, wins
+):
+    run = RunFolder(shutil.copytree(FIXTURES / "front", tmp_path / "run"))
+    record, old = run.record, gaitopt.load_gait(run.path)
+    record.restarts = [Restart(index=999, searched=99, starts=[], limits_passed=0, versions={})]
+    result, score = old.verification, 1.1 * old.verification["score"]
+    trials = {name: {"score": score * kept_share} for name in result["variations"]}
+    changes = {"candidate": 100, "variations": trials | {"nominal": {"score": score}}}
+    changes["objectives"] = {key: v + 0.1 * abs(v) for key, v in result["objectives"].items()}
+    rival = replace(old, parameters=[{"controller": "sine"}], verification=result | changes)
+    monkeypatch.setattr(winner_files, "front_gaits", lambda *_: [rival])
+    winner_files.WinnerFiles(run.path, record, Task(run.experiment)).write(None, [None])
+    assert record.best.candidate == (100 if wins else result["candidate"])
+    assert record.best.candidate in [point.candidate for point in record.front]
