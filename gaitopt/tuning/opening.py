@@ -19,7 +19,7 @@ from gaitopt.tuning import folder
 from gaitopt.tuning.change import Change
 from gaitopt.tuning.distance import GAITS_PER_BATCH, Direction, direction_of, simulate_trials
 from gaitopt.tuning.folder import TuningRecord
-from gaitopt.tuning.session import Session
+from gaitopt.tuning.session import OpenTuning
 from gaitopt.tuning.trial_player import SIMULATOR, TrialPlayer, Wiring
 from gaitopt.tuning.tuner import Tuner, build_prior, tuning_task
 
@@ -27,7 +27,7 @@ DEFAULT_TRIALS = 15
 DEFAULT_DURATION_S = 8.0
 
 
-class Request(NamedTuple):
+class TuneOptions(NamedTuple):
     """What to tune. None and no changes mean the stored values, or else the defaults."""
 
     run: Path
@@ -38,26 +38,26 @@ class Request(NamedTuple):
 
 
 @contextmanager
-def open_session(request: Request, wiring: Wiring) -> Iterator[Session]:
-    """Yield the tuning in `request.out`, which is locked within the block.
+def open_tuning(options: TuneOptions, wiring: Wiring) -> Iterator[OpenTuning]:
+    """Yield the tuning in `options.out`, which is locked within the block.
 
     Raises:
-        InputError: The request is wrong, or the folder holds another tuning. Nothing was written.
+        InputError: An option is wrong, or the folder holds another tuning. Nothing was written.
     """
-    run, out = _open_run(request.run), user_path(request.out)
-    _check_numbers(request)
+    run, out = _open_run(options.run), user_path(options.out)
+    _check_numbers(options)
     folder.check_out(out, run.path)
     stored = folder.read_record(out)
-    change = _change(request, wiring, stored)
+    change = _change(options, wiring, stored)
     if stored:
-        _require_same_tuning(stored, request, run, change)
+        _require_same_tuning(stored, options, run, change)
     with activity("Loading the robot"):
         task = tuning_task(run)
         direction = _direction(run)
         player = TrialPlayer(task, wiring, change)
     player.inspect()
     if stored is None:
-        duration_s = request.duration_s or DEFAULT_DURATION_S
+        duration_s = options.duration_s or DEFAULT_DURATION_S
         with activity("Simulating the run's gaits"):
             stored = TuningRecord(
                 run=str(run.path),
@@ -70,15 +70,15 @@ def open_session(request: Request, wiring: Wiring) -> Iterator[Session]:
     with folder.locked(out):
         # Another process may have added trials before the lock was taken.
         record = folder.read_record(out) or stored
-        _require_same_tuning(record, request, run, change)
-        update = {"budget": request.trials or record.budget, "fingerprint": fingerprint(run)}
+        _require_same_tuning(record, options, run, change)
+        update = {"budget": options.trials or record.budget, "fingerprint": fingerprint(run)}
         with error_context(out / folder.TUNING_FILE):
             tuner = Tuner(task, record.model_copy(update=update), player.refusal)
         with activity("Comparing the tuning with the run"):
             is_known = record.fingerprint == update["fingerprint"]
             if not (_has_prior(run, record) and (is_known or _goes(direction, tuner))):
-                raise _holds_another(request, f"of another run, {record.run}")
-        yield Session(tuner, player, direction, run, out)
+                raise _holds_another(options, f"of another run, {record.run}")
+        yield OpenTuning(tuner, player, direction, run, out)
 
 
 def fingerprint(run: RunFolder) -> str:
@@ -132,26 +132,26 @@ def _direction(run: RunFolder) -> Direction:
     return direction
 
 
-def _check_numbers(request: Request) -> None:
-    if request.trials is not None and not 1 <= request.trials <= folder.MAX_TRIALS:
-        raise InputError(f"--trials is {request.trials}. Give 1 to {folder.MAX_TRIALS:,}.")
+def _check_numbers(options: TuneOptions) -> None:
+    if options.trials is not None and not 1 <= options.trials <= folder.MAX_TRIALS:
+        raise InputError(f"--trials is {options.trials}. Give 1 to {folder.MAX_TRIALS:,}.")
     shortest_s, longest_s = folder.MIN_DURATION_S, folder.MAX_DURATION_S
-    if request.duration_s is not None and not shortest_s <= request.duration_s <= longest_s:
+    if options.duration_s is not None and not shortest_s <= options.duration_s <= longest_s:
         raise InputError(
-            f"--duration is {request.duration_s:g} s. Give {shortest_s:g} to {longest_s:g}."
+            f"--duration is {options.duration_s:g} s. Give {shortest_s:g} to {longest_s:g}."
         )
 
 
-def _change(request: Request, wiring: Wiring, stored: TuningRecord | None) -> Change | None:
+def _change(options: TuneOptions, wiring: Wiring, stored: TuningRecord | None) -> Change | None:
     """How the simulated robot is changed, or None on a real port."""
     if wiring.port != SIMULATOR:
         return None
-    if not request.changes and stored and stored.change:
+    if not options.changes and stored and stored.change:
         return stored.change
     table: dict[str, object] = {}
     stuck = {}
     with error_context("--change"):
-        for key, value in parse_assignments(request.changes).items():
+        for key, value in parse_assignments(options.changes).items():
             head, _, joint = key.partition(".")
             if head.lower() != "stuck":
                 table[key] = value
@@ -163,7 +163,7 @@ def _change(request: Request, wiring: Wiring, stored: TuningRecord | None) -> Ch
 
 
 def _require_same_tuning(
-    stored: TuningRecord, request: Request, run: RunFolder, change: Change | None
+    stored: TuningRecord, options: TuneOptions, run: RunFolder, change: Change | None
 ) -> None:
     """Refuse to mix trials of different runs, robots or lengths."""
     if stored.fingerprint not in (whole := fingerprint(run), whole.partition("-")[0]):
@@ -172,12 +172,12 @@ def _require_same_tuning(
         difference = "on a real robot" if stored.change is None else "in the simulator"
     elif stored.change and stored.change != change:
         difference = f"with another --change, {stored.change.model_dump(exclude_defaults=True)}"
-    elif request.duration_s not in (None, stored.duration_s):
+    elif options.duration_s not in (None, stored.duration_s):
         difference = f"with --duration {stored.duration_s:g}"
     else:
         return
-    raise _holds_another(request, difference)
+    raise _holds_another(options, difference)
 
 
-def _holds_another(request: Request, difference: str) -> InputError:
-    return InputError(f"--out {request.out}: it holds a tuning {difference}. Name a new folder.")
+def _holds_another(options: TuneOptions, difference: str) -> InputError:
+    return InputError(f"--out {options.out}: it holds a tuning {difference}. Name a new folder.")

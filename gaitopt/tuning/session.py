@@ -53,7 +53,7 @@ class Operator(Protocol):
     def ask_reading(self, farthest_m: float) -> Reading: ...
 
 
-class Session(NamedTuple):
+class OpenTuning(NamedTuple):
     """An open tuning: what chooses its gaits, what plays them, and where it is saved."""
 
     tuner: Tuner
@@ -91,8 +91,8 @@ class Session(NamedTuple):
 class _TrialLoop:
     """The steps of each trial."""
 
-    def __init__(self, session: Session, operator: Operator, commands: Commands) -> None:
-        self._tuner, self._player, self._direction, self._run, self._out = session
+    def __init__(self, tuning: OpenTuning, operator: Operator, commands: Commands) -> None:
+        self._tuner, self._player, self._direction, self._run, self._out = tuning
         self._operator, self._commands = operator, commands
         self._is_typed = commands.measure is None and not self._player.is_simulated
         record = self._tuner.record

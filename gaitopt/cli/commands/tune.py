@@ -71,15 +71,15 @@ def tune(
     with activity("Loading the simulator"):
         from gaitopt.cli.reports.tune import print_summary
         from gaitopt.cli.terminal.tune import TerminalOperator
-        from gaitopt.tuning.opening import Request, open_session
+        from gaitopt.tuning.opening import TuneOptions, open_tuning
         from gaitopt.tuning.session import Commands
         from gaitopt.tuning.trial_player import Wiring
 
     wiring = Wiring(port, protocol, hardware, baud, rate, force)
-    with open_session(Request(run, out, trials, duration, change or []), wiring) as session:
+    with open_tuning(TuneOptions(run, out, trials, duration, change or []), wiring) as tuning:
         try:
-            session.play_trials(TerminalOperator(), Commands(measure, before, timeout))
+            tuning.play_trials(TerminalOperator(), Commands(measure, before, timeout))
         finally:
             # After a hang-up there is no terminal to print to, and every trial is saved already.
             with suppress(OSError):
-                (print_json if json else print_summary)(session.result())
+                (print_json if json else print_summary)(tuning.result())
