@@ -2,7 +2,9 @@
 
 import functools
 import importlib
+import io
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -138,4 +140,7 @@ def main() -> None:
     """The entry point of the `gaitopt` program."""
     # gaitopt's matrices are tiny: a BLAS thread pool only slows the start and burns idle CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        # A name that the terminal's code page lacks must not cost the result.
+        sys.stdout.reconfigure(errors="replace")
     build_app()(prog_name="gaitopt")
