@@ -38,7 +38,8 @@ WAVES = ((30, 90, 1.0), (45, 120, 1.2), (40, 70, 0.8), (25, 110, 0.7), (50, 90, 
 
 def describe(fit: Fit) -> str:
     figures, open_keys = fit.estimate.servo.model_dump(), fit.undetermined
-    return ", ".join(f"{k} {v:g}{'?' if k in open_keys else ''}" for k, v in figures.items())
+    text = ", ".join(f"{k} {v:g}{'?' if k in open_keys else ''}" for k, v in figures.items())
+    return f"{text}; unexplained {fit.unexplained:.2f}"
 
 
 def real_logs(folder: Path) -> None:

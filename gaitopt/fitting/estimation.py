@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.optimize import approx_fprime, lsq_linear
 from scipy.stats import qmc
 
@@ -29,8 +30,6 @@ from gaitopt.robots.schema.components import Servo
 DRAFT_JOINT_SECONDS = 200.0
 """Drafts replay only the beginning of longer logs: this many seconds, over the robot's joints."""
 MAX_CPU_S = 80.0
-UNDETERMINED_ABOVE = 0.2
-"""A figure is undetermined if the standard deviation of its log is above this."""
 _DIFFERENCE = 0.06
 _LONGEST_MOVE = 1.0
 _CORRELATION_S = 0.25
@@ -43,6 +42,8 @@ _GAP_PRICE = 4.0
 """A gap makes every run slower, so it must lower the cost by this: two standard deviations."""
 _ZERO_PRICE = 16.0
 """A zero other than 0 contradicts the user, so it takes four."""
+_SMALL_ZEROS_DEG, _SMALL_ZERO_GAIN = Zeros(15.0, 3.0), 3.0
+"""Friction that the model lacks can pass for a small zero, so one must cut the error this much."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,6 @@ class Estimate:
     servo: Servo
     zeros: Zeros
     uncertainty: dict[str, float]
-
-    @property
-    def undetermined(self) -> list[str]:
-        return [key for key, spread in self.uncertainty.items() if spread > UNDETERMINED_ABOVE]
 
 
 @dataclass(frozen=True)
@@ -144,7 +141,10 @@ class _Estimator:
         if self._cheapest([usual, both], _ZERO_PRICE / 2) is usual:
             return usual
         singles = [self._descend_from(both.point, (axis,)) for axis in axes.ZEROS]
-        return self._cheapest([usual, both, *singles])
+        best = self._cheapest([usual, both, *singles])
+        is_small = (np.abs(axes.to_zeros(best.point, best.extras)) < _SMALL_ZEROS_DEG).all()
+        before, after = (np.abs(median_filter(each.errors, 5)).mean() for each in (usual, best))
+        return usual if is_small and before < _SMALL_ZERO_GAIN * after else best
 
     def _descend_from(self, point: np.ndarray, extras: Extras) -> _Attempt:
         return self._descend(self._draft(point, extras, self._coarse_s), self._coarse_s, 10)

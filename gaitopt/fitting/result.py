@@ -1,5 +1,6 @@
 """What a fit found, how well that explains each log, and its servo file."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +9,18 @@ import numpy as np
 import tomli_w
 from scipy.ndimage import median_filter
 
-from gaitopt.fitting.coordinates import KEYS, inertia_kg_m2
+from gaitopt.fitting.coordinates import inertia_kg_m2
 from gaitopt.fitting.estimation import Estimate
 from gaitopt.fitting.logs import Log
 from gaitopt.fitting.rig import Angles
 from gaitopt.robots.schema.components import FIGURES, Servo
 
-POOR_ABOVE, FAILED_ABOVE = 0.25, 0.6
+UNDETERMINED_ABOVE = 0.2
+"""A figure is undetermined if the standard deviation of its log is above this."""
+POOR_ABOVE, FAILED_ABOVE = 0.15, 0.6
 """Limits of `unexplained`. Real XL330 logs give about 0.1."""
+_DOUBT_PER_UNEXPLAINED = UNDETERMINED_ABOVE / POOR_ABOVE
+"""A misfit makes every figure less certain, so that a poor fit determines none."""
 _SMOOTHING_S = 0.1
 _LEAST_TRACKING_DEG = 1.0
 
@@ -72,8 +77,10 @@ class Fit:
 
     @property
     def undetermined(self) -> list[str]:
-        """The keys that the logs leave open. A poor fit determines none."""
-        return list(KEYS) if self.unexplained > POOR_ABOVE else self.estimate.undetermined
+        """The keys that the logs leave open, or that the misfit puts in doubt."""
+        doubt = _DOUBT_PER_UNEXPLAINED * self.unexplained
+        spreads = self.estimate.uncertainty.items()
+        return [key for key, spread in spreads if math.hypot(spread, doubt) > UNDETERMINED_ABOVE]
 
     def errors(self) -> dict[str, float | None]:
         """Return the mean absolute errors. Without test logs, theirs are None."""

@@ -103,7 +103,12 @@ def test_a_fit_is_judged_by_the_tracking_error_and_not_by_swing_or_noise(miss_de
     log = Log(Path(), {"j1": JointLog(times, commands, commands - 5 + noise)})
     simulated = {"j1": commands - 5 + miss_deg}
     replay = LogReplay(log, False, simulated, simulated)
-    fit = Fit(("j1",), HIDDEN, estimation.Estimate(HIDDEN, Zeros(), {}), [replay])
+    fit = Fit(
+        ("j1",),
+        HIDDEN,
+        estimation.Estimate(HIDDEN, Zeros(), dict.fromkeys(coordinates.KEYS, 0.05)),
+        [replay],
+    )
     assert fit.unexplained == pytest.approx(miss_deg / 5, abs=0.01)
     assert len(fit.result()["undetermined"]) == undetermined
 
