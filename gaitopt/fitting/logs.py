@@ -23,8 +23,7 @@ MIN_READINGS = 20
 LONG_GAP_S, RECOVERY_S = 0.25, 0.5
 """After a gap this long the commands in it are a guess, and its effect lasts for the recovery."""
 MAX_INTERVAL_S = 0.5
-MAX_RADIANS = 6.3
-"""Servo libraries report radians from 0 to 2π, as well as from -π to π."""
+TURN_RAD = 6.3
 MAX_ANGLE_DEG = 720.0
 _WRAP_DEG = 300.0
 
@@ -227,13 +226,14 @@ def _degrees(path: Path, column: str, values: np.ndarray, has_unit: bool) -> np.
             f"counts. State the unit in the title: '{word} (deg)', or the angle of one count, "
             f"as in '{word} (360/4096 deg)'. Remove any false reading."
         )
-    if not has_unit and largest < MAX_RADIANS:
-        warn(
-            f"{path}: {word!r} has no unit and no angle above {MAX_RADIANS}, which looks like "
-            f"radians, and was read so. Name it {word}_rad or {word}_deg."
-        )
-        return values * math.degrees(1)
-    return values
+    if swing >= TURN_RAD or largest >= 2 * TURN_RAD:
+        return values
+    extent = f"{path}: {word!r} stays between {known.min():.3g} and {known.max():.3g}"
+    if has_unit:
+        warn(f"{extent} degrees, which looks like radians. If it is, name it {word}_rad.")
+        return values
+    warn(f"{extent}, which looks like radians, and was read so. Name it {word}_rad or {word}_deg.")
+    return values * math.degrees(1)
 
 
 def _unwrapped(joint: JointLog) -> JointLog:

@@ -112,6 +112,15 @@ def test_radians_without_a_unit_are_named_and_converted(tmp_path, commanded):
         )
 
 
+def test_radians_about_a_whole_turn_or_under_a_title_in_degrees_are_named(tmp_path):
+    with pytest.warns(GaitoptWarning, match="looks like radians, and was read so"):
+        joint = read(tmp_path, "t_ms,commanded,measured", int, *[lambda a: np.radians(a + 210)] * 2)
+    np.testing.assert_allclose(joint.commanded_deg, ANGLE_DEG + 210)
+    with pytest.warns(GaitoptWarning, match="looks like radians. If it is"):
+        joint = read(tmp_path, "t_ms,commanded_deg,measured_deg", int, np.radians, np.radians)
+    np.testing.assert_allclose(joint.commanded_deg, np.radians(ANGLE_DEG))
+
+
 def test_an_encoder_that_passes_from_360_to_0_gives_no_jump(tmp_path):
     def wrapped(angle):
         return (angle - 150) % 360
