@@ -1,5 +1,6 @@
 """What an experiment asks for: a robot, the gaits to try on it, and how they are scored."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from gaitopt import fast
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.files.settings import error_context
+from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import Bounds
@@ -61,6 +63,7 @@ class Task:
     ) -> None:
         self.experiment = experiment
         self.robot = robot or build_robot(experiment.robot)
+        self.centred_on_zero = False
         max_speed_demand = experiment.constraints.get("speed_demand", {}).get("max", np.inf)
         self.space = GaitSpace(experiment.gait, self.robot.skeleton, max_speed_demand)
         if not self.space.genes:
@@ -156,7 +159,15 @@ class Task:
         if gait is None:
             raise GaitoptError(f"there is no gait: {self.space.unsettled_reason}.")
         ground = self.experiment.ground[0].model_dump(exclude_defaults=True)
+        gait = replace(gait, centred_on_zero=self.centred_on_zero)
         return replace(gait, robot=self.robot.table, ground=ground)
+
+    def keep_servo_centres_of(self, run: RunFolder) -> None:
+        """Give the gaits of a run of 0.1.0 the servo centres that its saved winner plays with."""
+        if run.record.format_version == 1:
+            self.centred_on_zero = True
+            with suppress(InputError):
+                self.centred_on_zero = load_gait(run.path).centred_on_zero
 
 
 def stored_task(run: RunFolder, objective: str = "speed") -> Task:
@@ -175,6 +186,7 @@ def stored_task(run: RunFolder, objective: str = "speed") -> Task:
         task = Task(experiment.model_copy(update=changes))
     if task.gene_names != run.record.gene_names:
         raise InputError(f"{source}: the searched parameters were edited. Restore the file.")
+    task.keep_servo_centres_of(run)
     return task
 
 

@@ -68,22 +68,30 @@ def choose_centres_deg(skeleton: Skeleton) -> dict[str, float]:
     return dict(zip(skeleton.names, (centres + 0.0).tolist(), strict=True))
 
 
-def with_centres(skeleton: Skeleton, centres: dict[str, float]) -> Skeleton:
-    """Return the skeleton with these centres, by joint name, where it states none."""
+def with_zero_centres(skeleton: Skeleton) -> Skeleton:
+    """Return the skeleton with a centre of 0 wherever it states none."""
     joints = tuple(
-        joint.model_copy(update={"servo_centre_deg": centres.get(joint.name)})
-        if joint.servo_centre_deg is None
-        else joint
+        joint.model_copy(update={"servo_centre_deg": joint.servo_centre_deg or 0.0})
         for joint in skeleton.joints
     )
     return skeleton.model_copy(update={"joints": joints})
 
 
 def with_centres_of(gait: Gait, skeleton: Skeleton) -> Skeleton:
-    """Return a robot's skeleton with the centres that a gait was searched for."""
-    joints = gait.skeleton.joints if gait.skeleton else ()
-    stated = {j.name: j.servo_centre_deg for j in joints if j.servo_centre_deg is not None}
-    return with_centres(skeleton, stated)
+    """Return a robot's skeleton with the centres that a gait was searched for, where it has none.
+
+    The limits that go with a centre come too, since they decide how a bus servo is centred.
+    """
+    searched = {joint.name: joint for joint in (gait.skeleton.joints if gait.skeleton else ())}
+    joints = []
+    for joint in skeleton.joints:
+        own, keys = searched.get(joint.name), {}
+        if own and own.servo_centre_deg is not None and joint.servo_centre_deg is None:
+            limits = np.clip([own.lower_deg, own.upper_deg], joint.lower_deg, joint.upper_deg)
+            keys = dict(zip(("lower_deg", "upper_deg"), limits.tolist(), strict=True))
+            keys["servo_centre_deg"] = own.servo_centre_deg
+        joints.append(joint.model_copy(update=keys))
+    return skeleton.model_copy(update={"joints": tuple(joints)})
 
 
 def needs_its_skeleton(gait: Gait) -> bool:

@@ -8,7 +8,12 @@ import numpy as np
 
 from gaitopt.errors import listed, warn
 from gaitopt.gaits.gait import Gait
-from gaitopt.gaits.servo_travel import centres_deg, keeps_zero_centres, travels_deg, with_centres
+from gaitopt.gaits.servo_travel import (
+    centres_deg,
+    keeps_zero_centres,
+    travels_deg,
+    with_zero_centres,
+)
 from gaitopt.hardware.protocols.bus import ServoBus
 from gaitopt.hardware.servos import Servos, load_servos, own_settings
 
@@ -35,7 +40,7 @@ def servos_for(
     table = gait.table.reordered(joints)
     in_both = skeleton if servos.protocol_name not in _BUSES_SINCE_0_2 else None
     if in_both and keeps_zero_centres(gait, table, servos.centres_deg, servos.travels_deg):
-        servos = load(with_centres(in_both, dict.fromkeys(joints, 0.0)))
+        servos = load(with_zero_centres(in_both))
     if servos.from_file:
         _warn_of_absent_trims(servos)
     if isinstance(servos.protocol, ServoBus):
@@ -71,7 +76,7 @@ def _warn_of_absent_trims(servos: Servos) -> None:
     """A file may have been written for gaits that gave an absent trim another meaning."""
     moved = [
         f"{servos.joints[index]} on {servos.centres_deg[index]:g}"
-        for index in np.flatnonzero(servos.centres_deg)
+        for index in np.flatnonzero(servos.centres_deg).tolist()
         if servos.centres_deg[index] != servos.usual_centre_deg(index)
     ]
     if moved:

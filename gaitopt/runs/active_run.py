@@ -50,6 +50,7 @@ class ActiveRun:
         self.score_unit = unit_of(experiment.objective)
         with error_context(source):
             self._task = models.task(experiment)
+            self._task.keep_servo_centres_of(folder)
         self.record.state = "running"
         self._own_records = [(folder.path / RUN_FILE).read_bytes()]
         self._unscored = UnscoredEpisodes(folder, experiment.objectives or experiment.objective)

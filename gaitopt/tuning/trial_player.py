@@ -12,10 +12,11 @@ from gaitopt.errors import GaitoptWarning, InputError
 from gaitopt.evaluation.task import Task
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.table import GaitTable
 from gaitopt.hardware.boards import SerialBoard
 from gaitopt.hardware.checks import check_bandwidth, check_limits, check_speed
+from gaitopt.hardware.mounting import servos_for
 from gaitopt.hardware.player import Player
-from gaitopt.hardware.servos import load_servos
 from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
 from gaitopt.tuning.change import Change, ChangedWorld
 from gaitopt.tuning.distance import Direction, distance_m, judge_trial
@@ -51,13 +52,10 @@ class TrialPlayer:
     def __init__(self, task: Task, wiring: Wiring, change: Change | None) -> None:
         self._task, self._wiring, self._change = task, wiring, change
         robot = task.robot
-        self._servos = load_servos(
-            robot.joints,
-            robot.skeleton,
-            wiring.hardware,
-            wiring.protocol,
-            wiring.baud,
-            wiring.rate_hz,
+        at_rest = GaitTable(robot.joints, 1.0, robot.skeleton.rest_deg[None])
+        gait = Gait(at_rest, robot.skeleton, centred_on_zero=task.centred_on_zero)
+        self._servos = servos_for(
+            gait, wiring.hardware, wiring.protocol, wiring.baud, wiring.rate_hz
         )
         check_bandwidth(self._servos)
         self.player: Player | None = None

@@ -33,6 +33,7 @@ def test_a_finished_run_takes_a_larger_budget_and_keeps_its_rows(cli, tmp_path):
     report = cli("resume", folder, "--workers", 1, "--evaluations", 24, "--json")
     assert (report["state"], report["searched"]) == ("finished", 24)
     assert rows(folder)[: len(before)][before.columns].equals(before)
+    assert gaitopt.load_gait(folder).centred_on_zero
 
 
 def test_an_interrupted_study_opens():
@@ -55,6 +56,7 @@ def test_an_interrupted_folder_resumes_where_the_release_would_have(cli, tmp_pat
         assert (record["state"], record["restarts"]) == ("finished", [])
         assert record["searched"] == record["budget"]
         assert gaitopt.load_gait(path).verification == record["best"]
+        assert gaitopt.load_gait(path).centred_on_zero
         assert after["index"].tolist() == list(range(len(after)))
         pd.testing.assert_frame_equal(
             after[: len(stored)][stored.columns], stored, check_exact=True, check_categorical=False

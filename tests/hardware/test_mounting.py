@@ -135,6 +135,16 @@ def test_a_bus_servo_keeps_its_zero_if_it_has_the_reach():
     assert rest_value(gait, "lx16a") == pytest.approx(500)
 
 
+@pytest.mark.parametrize("protocol", ["gaitopt", "feetech"])
+@pytest.mark.parametrize("name", ["gait.json", "gait.csv"])
+def test_naming_the_robot_of_a_run_moves_no_servo(protocol, name, tmp_path):
+    winner = leg(-38, 142, 52, servo_centre_deg=52)
+    for each in ("gait.json", "gait.csv"):
+        save_gait(winner, tmp_path / each)
+    gaits = load_repertoire(tmp_path / name, leg(-40, 258, 52).skeleton)
+    assert rest_value(gaits, protocol) == rest_value(winner, protocol)
+
+
 def test_gaits_for_other_horn_positions_are_not_mixed_in_silence():
     new, old = leg(-170, 10, -70, servo_centre_deg=-70), leg(-170, 60, -70)
     with pytest.warns(GaitoptWarning, match="old and new were made for other servo centres"):

@@ -1,11 +1,14 @@
 """The `gaitopt export` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from gaitopt.cli.options import FrequencyOption, argument, load_gait_for, option, robot_option
 from gaitopt.cli.output import print_stderr
-from gaitopt.errors import warn
+from gaitopt.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from gaitopt.gaits.gait import Gait
 
 
 def export(
@@ -32,12 +35,36 @@ def export(
     if hardware is None:
         save_gait(loaded, out)
     else:
-        from gaitopt.hardware.standalone import save_calibrated_header
-
-        save_calibrated_header(loaded, hardware, out)
+        _save_calibrated_header(loaded, hardware, out)
     print_stderr(f"Wrote {out}")
     if out.suffix.lower() not in (".json", ".h") and needs_its_skeleton(loaded):
         warn(
             f"{out} holds angles only, and not where this gait's servos are centred. "
             "Play it with a hardware file from `gaitopt calibrate`."
         )
+
+
+def _save_calibrated_header(gait: "Gait", hardware: Path, destination: Path) -> None:
+    """Check a gait as the player would, and write it with the hardware file's calibration."""
+    from dataclasses import replace
+
+    from gaitopt.files.atomic import write_output
+    from gaitopt.files.paths import user_path
+    from gaitopt.gaits.formats.c_header import PulseMap, format_c_header
+    from gaitopt.hardware.checks import check_limits, check_speed
+    from gaitopt.hardware.mounting import servos_for
+
+    if destination.suffix.lower() != ".h":
+        raise InputError(f"{destination}: only a C header holds a calibration. Name it NAME.h.")
+    gait.require_open_loop("Use `gaitopt play` instead.")
+    servos = servos_for(gait, hardware)
+    if servos.protocol.unit != "pulse_us":
+        raise InputError(
+            f"{hardware}: protocol: a C header holds pulse widths, which {servos.protocol_name} "
+            'does not use. Calibrate with protocol = "gaitopt".'
+        )
+    check_limits(gait.table, servos)
+    check_speed(gait.table, 1.0, servos)
+    table = replace(gait.table, frames_deg=servos.limited(gait.table.frames_deg))
+    wiring = PulseMap(servos.protocol.channels, servos.zero, servos.per_deg, servos.rest_deg)
+    write_output(user_path(destination), format_c_header(replace(gait, table=table), wiring))
