@@ -9,7 +9,7 @@ import numpy as np
 from gaitopt.errors import GaitoptError, warn
 from gaitopt.hardware.connection import LinkLostError
 from gaitopt.hardware.monitor import Monitor, ServoFault
-from gaitopt.hardware.pacing import Clock, InstantClock
+from gaitopt.hardware.pacing import FrameClock, InstantClock
 from gaitopt.hardware.pose_feed import PoseFunction
 from gaitopt.hardware.protocols.bus import ServoBus
 from gaitopt.hardware.protocols.state import ServoProblems
@@ -30,7 +30,7 @@ class Board:
 
     def __init__(self, servos: Servos) -> None:
         self.servos = servos
-        self.clock: Clock = InstantClock()
+        self.clock: FrameClock = InstantClock()
         self.reports_position = servos.protocol.reports_position
         self.sensors: Sensors | None = None
         self.pose: PoseFunction | None = None
@@ -78,7 +78,7 @@ class SerialBoard(Board):
         self, servos: Servos, port: str, force: bool = False, poses_deg: np.ndarray | None = None
     ) -> None:
         super().__init__(servos)
-        self.clock = Clock()
+        self.clock = FrameClock()
         self._force, self._poses_deg = force, poses_deg
         self._relaxes = servos.hardware.idle == "relax"
         self._connection = servos.protocol.open_link(port, servos.baud)

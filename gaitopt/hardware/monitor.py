@@ -6,7 +6,7 @@ from functools import partial
 
 from gaitopt.errors import GaitoptError, warn
 from gaitopt.hardware.connection import SerialConnection
-from gaitopt.hardware.pacing import LEAD_S, Clock
+from gaitopt.hardware.pacing import LEAD_S, FrameClock
 from gaitopt.hardware.protocols.base import BITS_PER_BYTE, REPLY_DELAY_S
 from gaitopt.hardware.protocols.bus import ATTEMPTS, ServoBus, with_retries
 from gaitopt.hardware.protocols.state import Health, HealthCheck, ServoProblems, Setup
@@ -44,7 +44,9 @@ class Monitor:
         problems: By channel or id, the cause of each fault so far.
     """
 
-    def __init__(self, servos: Servos, link: SerialConnection, clock: Clock, force: bool) -> None:
+    def __init__(
+        self, servos: Servos, link: SerialConnection, clock: FrameClock, force: bool
+    ) -> None:
         self._servos, self._link, self._clock, self._force = servos, link, clock, force
         self._checks = deque(servos.protocol.health_checks())
         self._setups = dict(zip(servos.protocol.channels, servos.setups, strict=True))

@@ -16,7 +16,7 @@ CATCH_UP_SHARE = 0.1
 MAX_CATCH_UP_S = 0.5
 
 
-class Clock:
+class FrameClock:
     """Real, monotonic time in seconds."""
 
     def now(self) -> float:
@@ -27,7 +27,7 @@ class Clock:
         time.sleep(max(0.0, moment - self.now()))
 
 
-class InstantClock(Clock):
+class InstantClock(FrameClock):
     """Simulated time, which jumps ahead instead of sleeping."""
 
     def __init__(self) -> None:
@@ -83,7 +83,7 @@ class Pacer:
     frame is due as well.
     """
 
-    def __init__(self, clock: Clock, rate_hz: float) -> None:
+    def __init__(self, clock: FrameClock, rate_hz: float) -> None:
         self._clock = clock
         self._rate_hz = rate_hz
         self._due = self._time_s = 0.0

@@ -13,7 +13,7 @@ from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings, read_hardware_file
 from gaitopt.hardware.protocols import DEFAULT_PROTOCOL, PROTOCOLS, Pca9685, Protocol
 from gaitopt.hardware.protocols.bus import ServoBus
-from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.configurable import Configurable, ProtocolKeys
 from gaitopt.hardware.protocols.state import Setup
 from gaitopt.plugins import is_import_path, lookup
 
@@ -61,7 +61,7 @@ class Servos:
         if isinstance(self.protocol, Configurable):
             ticks = [servo.ticks for servo in self.settings]
             travels_deg = [servo.travel_deg for servo in self.settings]
-            given = Configuration(self.joints, ticks, travels_deg, self.rate_hz, hardware.chips)
+            given = ProtocolKeys(self.joints, ticks, travels_deg, self.rate_hz, hardware.chips)
             self.protocol.configure(given)
         if hardware.idle == "relax" and self.protocol.encode_relax() is None:
             raise InputError(f'idle: {protocol} cannot relax its servos. Use "hold".')

@@ -22,7 +22,7 @@ def i2c_devices():
 @pytest.fixture
 def plug_in(monkeypatch, i2c_devices):
     """Makes fake boards. Frames take no time and answers may take any, so load changes nothing."""
-    monkeypatch.setattr(boards, "Clock", InstantClock)
+    monkeypatch.setattr(boards, "FrameClock", InstantClock)
     monkeypatch.setattr(base, "CONNECT_TIMEOUT_S", PATIENCE_S)
     monkeypatch.setattr(bus, "FIRST_READING_TIMEOUT_S", PATIENCE_S)
     monkeypatch.setattr(connection, "WRITE_TIMEOUT_S", PATIENCE_S)
@@ -55,7 +55,7 @@ def wire(monkeypatch, i2c_devices):
             board.line = DirectLine(board, board.clock, baud, latency_s)
             return board.line
 
-        monkeypatch.setattr(boards, "Clock", lambda: board.clock)
+        monkeypatch.setattr(boards, "FrameClock", lambda: board.clock)
         monkeypatch.setattr(base, "SerialConnection", open_line)
         monkeypatch.setattr(bus, "while_connecting", lambda: range(30))
         return board

@@ -12,14 +12,14 @@ import pytest
 
 from gaitopt.errors import GaitoptError
 from gaitopt.hardware import Player
-from gaitopt.hardware.pacing import Clock, Pacer
+from gaitopt.hardware.pacing import FrameClock, Pacer
 from tests.hardware.waves import Recorder, chain, played_deg, wave, wave_deg
 
 # The wave's own largest step at 50 Hz is 2.5 degrees.
 GENTLE_STEP_DEG = 3.0
 
 
-class StallingClock(Clock):
+class StallingClock(FrameClock):
     """Always wakes 0.5 ms late, and once, when asked to wait past `stall_s`, until 2.111 s."""
 
     def __init__(self, stall_s):
@@ -47,7 +47,7 @@ def test_late_frames_are_dropped_and_the_phase_never_drifts(stall_s):
 
 
 def test_the_real_clock_never_sends_early():
-    start, pacer = time.perf_counter(), Pacer(Clock(), 200)
+    start, pacer = time.perf_counter(), Pacer(FrameClock(), 200)
     for _, time_s in zip(range(5), pacer, strict=False):
         pacer.send(len, b"")
         assert time.perf_counter() - start >= time_s
@@ -57,7 +57,7 @@ def test_the_real_clock_never_sends_early():
 def test_the_clock_is_finer_than_the_monotonic_clock_of_windows(monkeypatch):
     fine = time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: fine() // 0.0156 * 0.0156)
-    clock = Clock()
+    clock = FrameClock()
     moments = []
     for _ in range(20):
         time.sleep(0.0001)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from gaitopt import GaitoptError, InputError, Player
-from gaitopt.hardware.pacing import Clock, InstantClock
+from gaitopt.hardware.pacing import FrameClock, InstantClock
 from gaitopt.hardware.pose_feed import PoseLost, ThreadedPoseFeed
 from gaitopt.navigation.moves import Move
 from tests.manual import ROOT
@@ -96,7 +96,7 @@ def test_it_waits_for_poses_and_for_the_user_and_then_carries_on():
     assert [robot.is_moving(*spell) for spell in spells_s] == [False, True, False, True, False]
 
 
-class HurriedClock(Clock):
+class HurriedClock(FrameClock):
     """Passes for the real clock, so that the pose function gets its thread, but never waits."""
 
     def __init__(self):

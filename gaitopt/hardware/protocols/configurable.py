@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gaitopt.hardware.protocols.pca9685_chip import Chip
 
 
-class Configuration(NamedTuple):
+class ProtocolKeys(NamedTuple):
     """What the hardware file says. `ticks` and `travel_deg` are by joint, and None if absent."""
 
     joints: Sequence[str]
@@ -21,5 +21,5 @@ class Configurable(ABC):
     """A protocol that needs more than its channels. It also works with the defaults."""
 
     @abstractmethod
-    def configure(self, given: Configuration) -> None:
+    def configure(self, given: ProtocolKeys) -> None:
         """Take what is needed from the hardware file."""

@@ -10,7 +10,7 @@ from gaitopt.hardware.protocols.bus import (
     ReadInTurn,
     require_on_track,
 )
-from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.configurable import Configurable, ProtocolKeys
 from gaitopt.hardware.protocols.feetech import Protocol1Bus
 from gaitopt.hardware.protocols.registers import BROADCAST, SYNC_WRITE, Register, RegisterValues
 from gaitopt.hardware.protocols.state import (
@@ -62,7 +62,7 @@ class Dynamixel1(ReadInTurn, Protocol1Bus, Configurable):
         super().__init__(channels)
         self._given_ax_ticks: set[int] = set()
 
-    def configure(self, given: Configuration) -> None:
+    def configure(self, given: ProtocolKeys) -> None:
         self._given_ax_ticks = {
             servo
             for servo, ticks in zip(self.channels, given.ticks, strict=True)

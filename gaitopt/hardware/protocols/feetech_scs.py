@@ -11,7 +11,7 @@ from gaitopt.hardware.protocols.bus import (
     ReadInTurn,
     require_on_track,
 )
-from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.configurable import Configurable, ProtocolKeys
 from gaitopt.hardware.protocols.registers import Register, RegisterValues
 from gaitopt.hardware.protocols.state import HealthCheck, Setup, as_remark, capped
 
@@ -48,7 +48,7 @@ class FeetechScs(ReadInTurn, feetech.Protocol1Bus, Configurable):
         super().__init__(channels)
         self._with_stated_travel: set[int] = set()
 
-    def configure(self, given: Configuration) -> None:
+    def configure(self, given: ProtocolKeys) -> None:
         travels = zip(self.channels, given.travel_deg, strict=True)
         self._with_stated_travel = {servo for servo, travel_deg in travels if travel_deg}
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gaitopt.hardware.connection import SerialConnection
 from gaitopt.hardware.protocols.bus import ReadInTurn, with_retries
-from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.configurable import Configurable, ProtocolKeys
 from gaitopt.hardware.protocols.state import Health, HealthCheck, ServoProblems, Setup
 
 
@@ -86,7 +86,7 @@ class Lx16a(ReadInTurn, Configurable):
         self._move_ms = DEFAULT_MOVE_MS
         self._unanswered: set[Query] = set()
 
-    def configure(self, given: Configuration) -> None:
+    def configure(self, given: ProtocolKeys) -> None:
         self._move_ms = max(round(1000 / given.rate_hz), 1)
 
     def encode(self, values: Sequence[float]) -> bytes:

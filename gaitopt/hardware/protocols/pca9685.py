@@ -9,7 +9,7 @@ import numpy as np
 from gaitopt.errors import InputError
 from gaitopt.hardware.i2c import I2cConnection
 from gaitopt.hardware.protocols.base import Protocol
-from gaitopt.hardware.protocols.configurable import Configurable, Configuration
+from gaitopt.hardware.protocols.configurable import Configurable, ProtocolKeys
 from gaitopt.hardware.protocols.pca9685_chip import (
     ALL_CALL,
     AUTO_INCREMENT,
@@ -66,7 +66,7 @@ class Pca9685(Protocol, Configurable):
         self._chips = {number: Chip(address=DEFAULT_ADDRESSES[number]) for number in used}
         self._states: dict[int, ChipState | None] = {}
 
-    def configure(self, given: Configuration) -> None:
+    def configure(self, given: ProtocolKeys) -> None:
         chips = given.chips
         if not chips:
             return
