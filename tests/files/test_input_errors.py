@@ -97,7 +97,7 @@ def test_a_gait_for_a_robot_with_the_same_joint_names_but_other_planes(cli, run)
     ("arguments", "message"),
     [
         (["simulate", "run/gait.json", "y1-pp"], "that suffix is a gait's"),
-        (["model", "run/experiment.toml"], "it is an experiment"),
+        (["simulate", "run/experiment.toml", "run"], "it is an experiment"),
         (["run", "run/experimnet.toml"], "Did you mean run/experiment.toml?"),
         (["export", "run/giat.csv", "--out", "a.h"], "Did you mean run/gait.csv?"),
         (["export", "book.xlsx", "--out", "a.h"], "Save a table as CSV"),
