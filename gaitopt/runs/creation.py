@@ -13,10 +13,12 @@ from typing import Any
 
 from gaitopt.activity import activity, counting
 from gaitopt.errors import InputError
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.schema import task_digest
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.paths import user_path
 from gaitopt.planning.plan import PlannedRun
+from gaitopt.plugins import PASSED
 from gaitopt.storage.episode_log import start_log
 from gaitopt.storage.lock import LOCK_FILE, DriverLock, FolderInUse
 from gaitopt.storage.metadata import (
@@ -27,7 +29,8 @@ from gaitopt.storage.metadata import (
     StudyRecord,
     package_versions,
 )
-from gaitopt.user_code.stored import code_folders
+from gaitopt.user_code.probes import Probes, probe_code
+from gaitopt.user_code.stored import code_folders, scoring_code
 
 DEFAULT_PARENT = Path("runs")
 _DRAFT_NAME = re.compile(r"\.gaitopt-[0-9a-f]{8}")
@@ -166,11 +169,16 @@ def _move(draft: Path, place: Path) -> bool:
 
 def _write_study(folder: Path, runs: list[PlannedRun], place: Path) -> None:
     names, digits = [], len(str(len(runs)))
+    probes: dict[str, Probes] = {}
     for number, run in enumerate(counting(runs, "run", len(runs)), 1):
         words = [_name_fragment(key, value) for key, value in run.sweep.items()]
         names.append(plain_name(f"{number:0{digits}d}-{'-'.join(words)}"))
         (folder / names[-1]).mkdir()
-        _write_run(folder / names[-1], run, place / names[-1])
+        # By the time that a later run begins, only these can show that its closure is the same.
+        code, case = scoring_code(run.experiment).names, repr(run.sweep | {"seed": None})
+        if case not in probes and any(name.startswith(PASSED) for name in code):
+            probes[case] = probe_code(Task(run.experiment))
+        _write_run(folder / names[-1], run, place / names[-1], probes.get(case))
     keys = list(dict.fromkeys(key for run in runs for key in run.sweep))
     StudyRecord(name=runs[0].experiment.name, keys=keys, runs=names).write(folder / STUDY_FILE)
 
@@ -182,7 +190,7 @@ def _name_fragment(key: str, value: Any) -> str:
     return f"{key.rpartition('.')[2]}{value}" if isinstance(value, int | float) else ""
 
 
-def _write_run(folder: Path, run: PlannedRun, place: Path) -> None:
+def _write_run(folder: Path, run: PlannedRun, place: Path, probes: Probes | None = None) -> None:
     text = run.experiment.to_toml()
     write_atomic(folder / EXPERIMENT_FILE, text)
     start_log(folder, [gene.name for gene in run.genes])
@@ -195,4 +203,5 @@ def _write_run(folder: Path, run: PlannedRun, place: Path) -> None:
         task_digest=task_digest(tomllib.loads(text)),
         genes=run.genes,
         code_folders=code_folders(run.experiment, place),
+        code_probes=probes or {},
     ).write(folder / RUN_FILE)

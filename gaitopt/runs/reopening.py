@@ -7,17 +7,19 @@ import tomli_w
 from gaitopt.activity import counting
 from gaitopt.errors import InputError, warn
 from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import MAX_EVALUATIONS, Experiment, matches_digest
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.pinned import remove_file
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.formats import WINNER_FILE
+from gaitopt.plugins import PASSED
 from gaitopt.runs.budget import BudgetSchedule
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.storage.episode_log import intact_shards, repair_log
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE, package_versions
-from gaitopt.user_code.changes import CodeCheck
+from gaitopt.user_code.changes import CodeCheck, require_unchanged_objects
 from gaitopt.user_code.stored import scoring_code
 
 
@@ -100,6 +102,14 @@ def _check_code(runs: list[CheckedRun], models: ModelCache) -> None:
 
     A study's finished runs count too, or its runs would be scored by two versions of the code.
     """
+    unused = {n for run in runs for n in named_code(run.experiment) if n.startswith(PASSED)}
+    for run in runs:
+        # Code that failed at once may be corrected.
+        if run.episodes or run.folder.record.state == "failed":
+            unused.difference_update(named_code(run.experiment))
+    for run in runs:
+        if run.has_work and unused.intersection(named_code(run.experiment)):
+            require_unchanged_objects(run.folder, models.task(run.experiment), unused)
     names = {name for run in runs if run.has_work for name in scoring_code(run.experiment).names}
     affected = [run for run in runs if names.intersection(scoring_code(run.experiment).names)]
     started = [run for run in affected if run.episodes]

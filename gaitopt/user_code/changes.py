@@ -7,7 +7,7 @@ import json
 import math
 import shlex
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,14 +16,15 @@ from gaitopt.errors import GaitoptError, InputError, listed, warn
 from gaitopt.evaluation.evaluate import evaluate, score_episodes
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import named_code
-from gaitopt.plugins import is_importable
+from gaitopt.plugins import is_importable, lookup, name_of
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage.episode_log import intact_shards
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE, package_versions
 from gaitopt.storage.rows import FAILED, INPUT_FIELDS, OBJECTIVE_FIELDS, OK, blank_rows, is_unscored
-from gaitopt.user_code.stored import scoring_code
+from gaitopt.user_code.probes import probe_code
+from gaitopt.user_code.stored import probes_differ, scoring_code
 
 MAX_SEARCH_ROWS = 100_000
 # Each check goes on for this long, in the order of `_most_telling_first`, but does MIN_ROWS.
@@ -248,3 +249,19 @@ def _change_in_words(stored: np.void, now: np.void) -> str:
     if name is None or stored["status"] != now["status"]:
         return f"had the status '{stored['status']}', and now has '{now['status']}'"
     return f"had {name} = {stored[name]:.7g}, and now has {now[name]:.7g}"
+
+
+def require_unchanged_objects(folder: RunFolder, task: Task, names: Collection[str]) -> None:
+    """Raise InputError if one of these lambdas or closures, with no episodes yet, has changed.
+
+    Its name is a hash of its contents. Those may differ in ways that the probes show are harmless.
+    """
+    for name, kind in named_code(task.experiment).items():
+        if name in names and name_of(lookup(kind, name, {})) != name:
+            stored = folder.record.code_probes.get(kind)
+            if not stored or probes_differ(stored, probe_code(task)[kind]):
+                raise InputError(
+                    f"{folder.path}: the {kind} {name!r} has changed, in its code or in a value "
+                    "that it captures, so nothing was run under that name. Pass it as it was, or "
+                    "give the new one to `gaitopt.run`."
+                )

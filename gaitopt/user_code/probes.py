@@ -37,9 +37,10 @@ _SIZES = {"mass_kg": Metric(decades=(-1, 1)), "length_m": Metric(decades=(-2, 0)
 _RANDOM = math.inf
 
 Probe = Callable[[], float]
+Probes = dict[str, list[float | None]]
 
 
-def probe_code(task: Task) -> dict[str, list[float | None]]:
+def probe_code(task: Task) -> Probes:
     """Return the values of the user's `objective` and `controller`, of those that there are.
 
     A value is None where the code failed, was too slow, or is random. Random code gets a warning.

@@ -33,13 +33,10 @@ from gaitopt.plugins import (
     lookup,
     provide,
 )
-from gaitopt.user_code.probes import probe_code
+from gaitopt.user_code.probes import Probes, probe_code
 from gaitopt.user_code.stored import probes_differ, scoring_code
 
 MAX_BYTES = 32 * 2**20
-
-Probes = dict[str, list[float | None]]
-"""The values of the probes, by the name of an objective or controller."""
 
 
 @dataclass(frozen=True)

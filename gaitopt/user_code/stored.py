@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gaitopt.errors import GaitoptError, InputError
+from gaitopt.errors import GaitoptError
 from gaitopt.experiment.code import CONTROLLER, OBJECTIVE, match_objects, named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.plugins import (
@@ -16,7 +16,6 @@ from gaitopt.plugins import (
     import_root,
     is_installed,
     look_in,
-    name_of,
     provide,
     substituting,
 )
@@ -94,22 +93,10 @@ def using_objects(runs: Iterable[RunFolder], objects: Any) -> Iterator[None]:
         yield
         return
     stored: dict[str, str] = {}
-    was_used = set[str]()
     for run in runs:
         with suppress(GaitoptError):
-            names = named_code(run.experiment)
-            stored |= names
-            if run.record.state == "failed" or run.count_episodes():
-                was_used.update(names)
+            stored |= named_code(run.experiment)
     matched = match_objects(objects, stored)
-    # Code that has run is checked against its episodes. Other code has only its name, a hash.
-    for name, code in matched.items():
-        if name.startswith(PASSED) and name not in was_used and name_of(code) != name:
-            raise InputError(
-                f"objects: the {stored[name]} {name!r} has changed, in its code or in a value that "
-                f"it captures, and would now be {name_of(code)!r}. No run has begun with it, so "
-                "pass it as it was, or give the new one to `gaitopt.run`."
-            )
     with substituting(matched):
         yield
     # The winner's gait file has the stored name too, and replaying a reflex needs its class.

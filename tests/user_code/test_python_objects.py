@@ -287,3 +287,19 @@ def test_a_run_that_has_not_begun_takes_only_the_closure_that_it_names(user):
         gaitopt.resume(stopped, 1, objects=[weighted(1), weighted(5)])
     summary = gaitopt.resume(stopped, 1, objects=[weighted(1), weighted(2)]).summary()
     assert summary["score"][1] == pytest.approx(2 * summary["score"][0])
+
+
+def test_a_captured_value_may_change_only_if_the_scores_do_not(user):
+    calls, gains = [], [1, 2]
+
+    def logging(at):
+        return lambda metrics: calls.append(at) or gains[at] * metrics["speed_m_s"]
+
+    study = FEW | {"sweep": {"objective": [logging(0), logging(1)]}}
+    stopped = gaitopt.run(study, "study", 1, callback=lambda progress: True)
+    gains[1] = 5
+    with pytest.raises(InputError, match="has changed"):
+        gaitopt.resume(stopped, 1)
+    gains[1] = 2
+    calls.append("more")
+    assert gaitopt.resume(stopped, 1).state == "finished"
