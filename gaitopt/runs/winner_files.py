@@ -18,6 +18,7 @@ from gaitopt.gaits.gait import Gait
 from gaitopt.optimizers.pareto import non_dominated
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, NOMINAL
 from gaitopt.scoring.motion_words import STANDS_STILL
+from gaitopt.scoring.verification import robust_score
 from gaitopt.search.pareto.front_gaits import front_gaits
 from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.selection.ranking import Ranking
@@ -37,6 +38,17 @@ class _GaitFile(NamedTuple):
         return dict(self.gait.verification or {})
 
 
+class _Rank(NamedTuple):
+    """Orders gaits as the search orders its winners, among those whose scores compare."""
+
+    is_by_main_objective: bool
+    """A gait of a front that hardly gains on the main objective was scored by another."""
+    was_tried: bool
+    """Under every perturbation that the experiment now has."""
+    meets_target: bool
+    selection_score: float
+
+
 class WinnerFiles:
     """Writes a run's verified gaits, and notes their figures in its record.
 
@@ -46,6 +58,7 @@ class WinnerFiles:
 
     def __init__(self, run: Path, record: RunRecord, task: Task) -> None:
         self._run, self._record, self._task = run, record, task
+        self._variations = [NOMINAL, *(task.experiment.perturbations or BASIC_PERTURBATIONS)]
         self.kept: list[_GaitFile] = []
         if record.restarts and record.best:
             saved = [each.candidate for each in record.front] or [record.best.candidate]
@@ -106,7 +119,13 @@ class WinnerFiles:
                 files.append(old)
                 new = [each for each in new if each.gait.parameters != old.gait.parameters]
         if not self._task.experiment.objectives:
-            return files + new
+            # As from one checkpoint to the next, the winner's robust score never falls.
+            tried = [robust_score(self._scores(f)) for f in files if self._rank(f).was_tried]
+            floor = max(tried, default=-math.inf)
+            for file in new:
+                if robust_score(self._scores(file)) >= floor or self._rank(file).meets_target:
+                    files.append(file)
+            return files
         front, winner = self._front_of(files + new), max(files, key=self._rank, default=None)
         if winner and self._rank(winner) > max(map(self._rank, front)):
             # A fragile gait that dominates the winner when unperturbed is not a better one.
@@ -121,18 +140,22 @@ class WinnerFiles:
         order = np.argsort(-values[:, self._task.main_objective], kind="stable")
         return [files[at] for at in order[non_dominated(values)[order]]]
 
-    def _rank(self, file: _GaitFile) -> tuple[bool, bool, bool, float]:
-        """As the search ranks its winners, among those that were tried as the experiment asks."""
-        experiment, trials = self._task.experiment, file.result["variations"]
-        names = [NOMINAL, *(experiment.perturbations or BASIC_PERTURBATIONS)]
-        stored = {name: trials[name]["score"] for name in names if name in trials}
-        scores = {name: -math.inf if score is None else score for name, score in stored.items()}
+    def _scores(self, file: _GaitFile) -> dict[str, float]:
+        """Its scores under those of the experiment's variations that it was tried under."""
+        trials = file.result["variations"]
+        stored = {name: trials[name]["score"] for name in self._variations if name in trials}
+        return {name: -math.inf if score is None else score for name, score in stored.items()}
+
+    def _rank(self, file: _GaitFile) -> _Rank:
+        experiment, scores = self._task.experiment, self._scores(file)
         still, target = self._task.scorer.still_score, experiment.search.target
         ranking = Ranking(still, target, self._task.has_even_ground)
-        # A gait of a front that hardly gains on the main objective was scored by another.
-        is_by_main = not experiment.objectives or file.result["objective"] == experiment.objective
-        was_tried = len(scores) == len(names)
-        return is_by_main, was_tried, ranking.meets_target(scores), ranking.selection_score(scores)
+        return _Rank(
+            not experiment.objectives or file.result["objective"] == experiment.objective,
+            len(scores) == len(self._variations),
+            ranking.meets_target(scores),
+            ranking.selection_score(scores),
+        )
 
 
 def _new_file(gait: Gait) -> _GaitFile:
