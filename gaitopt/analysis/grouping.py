@@ -127,7 +127,7 @@ def differences(tasks: Sequence[TaskRuns]) -> list[str]:
 
 def _checked_keys(by: By, runs: Sequence[Snapshot]) -> list[str]:
     """Normalise `by`, and refuse a key that no run has or that runs cannot be ranked by."""
-    given = list(by) if isinstance(by, list | tuple) else [by]
+    given: list[Any] = list(by) if isinstance(by, list | tuple) else [by]
     if not given or not all(isinstance(each, str) for each in given):
         raise InputError(f"by: {by!r:.60} is no key. Give one such as 'robot', or a list of them.")
     keys = [key.strip().lower() for each in given for key in each.split(",")]

@@ -41,6 +41,8 @@ class ActiveRun:
     """
 
     search: MultiFidelitySearch
+    _written: list[int]
+    """The search's verified candidates when their files were last written."""
 
     def __init__(self, folder: RunFolder, models: ModelCache) -> None:
         self.folder, self.record = folder, folder.record
@@ -183,7 +185,7 @@ class ActiveRun:
         """Write the files of the winner and of any front, and then the record that lists them."""
         winner, front = self.search.winner, self.search.front
         self._files.write(winner, front)
-        self._written = [candidate.number for candidate in front or [winner] if candidate]
+        self._written = [each.number for each in front or ([winner] if winner else [])]
         self.update_record()
         self._write_record()
         self._files.remove_dominated()
@@ -215,8 +217,7 @@ class ActiveRun:
             starts, self._next_index, searched = np.array(last.starts), last.index, last.searched
         self._first_index = self._next_index
         self._files = WinnerFiles(self.folder.path, self.record, self._task)
-        self._written: list[int] = []
-        """The search's verified candidates when their files were last written."""
+        self._written = []
         self._log = EpisodeLog(self.folder.path, self._task.gene_names, self._next_index)
         # Until the search first waits for a worker, it may have stored batches left to be told.
         self._is_catching_up = self._next_index < self._log.end

@@ -134,7 +134,7 @@ class RunHistory:
             if len(own := at_stage(points, stage)):
                 dots = own
                 if stage != Stage.VERIFY and len(own) > MAX_DOTS:
-                    places = np.linspace(*own["index"][[0, -1]], MAX_DOTS)
+                    places = np.linspace(own["index"][0], own["index"][-1], MAX_DOTS)
                     dots = own.take(np.unique(np.searchsorted(own["index"], places)))
                 stages[stage] = StageHistory(improving(own, own["score"]), self._front(own), dots)
         return stages
