@@ -12,6 +12,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 import platformdirs
+from llvmlite import ir
 
 from gaitopt.activity import activity
 from gaitopt.fast.records import TABLES
@@ -42,22 +43,32 @@ def _machine(target: Target) -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     family = llvm.Target.from_triple(llvm.get_process_triple())
-    return family.create_target_machine(target.cpu, target.features, opt=3, jit=True)
+    return family.create_target_machine(
+        target.cpu, target.features, opt=3, reloc="pic", codemodel="small", jit=True
+    )
 
 
-def machine_code(target: Target) -> bytes:
-    """Trace and compile the kernel, as an object file."""
+def traced_kernel(lanes: int) -> ir.Module:
+    """The kernel as LLVM code."""
     from gaitopt.fast.kernel.episodes import run_episodes
     from gaitopt.fast.kernel.memory import trace
 
-    machine, traced = _machine(target), trace(run_episodes, target.lanes)
+    return trace(run_episodes, lanes)
+
+
+def machine_code(traced: ir.Module, target: Target) -> bytes:
+    """Compile a traced module to an object file."""
+    machine = _machine(target)
     traced.triple, traced.data_layout = machine.triple, str(machine.target_data)
     module = llvm.parse_assembly(str(traced))
     module.verify()
-    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
-    passes = llvm.create_pass_builder(machine, tuning)
-    passes.getModulePassManager().run(module, passes)
+    # LLVM's other passes keep more values at hand than there are registers, and so slow the code.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_aggressive_dce_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_dead_arg_elimination_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     return bytes(machine.emit_object(module))
 
 
@@ -79,7 +90,7 @@ def _cached_code(target: Target) -> bytes:
         if hashlib.sha256(code := stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
             return code
     with activity("Compiling the fast engine for this CPU, which is done once"):
-        code = machine_code(target)
+        code = machine_code(traced_kernel(target.lanes), target)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomic(path, hashlib.sha256(code).digest() + code)
@@ -89,13 +100,14 @@ def _cached_code(target: Target) -> bytes:
 class Kernel:
     """The compiled kernel, loaded into this process."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, code: bytes, target: Target) -> None:
         self.lanes = target.lanes
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(_cached_code(target)))
-        self._engine.finalize_object()
-        address = self._engine.get_function_address("run_episodes")
-        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
+        library = llvm.JITLibraryBuilder().add_object_img(code)
+        # A CPU without fused multiplication calls the C library's, which is in this process.
+        library.add_current_process().export_symbol("run_episodes")
+        self._linker = llvm.create_lljit_compiler(_machine(target), use_jit_link=True)
+        self._library = library.link(self._linker, "kernel")
+        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._library["run_episodes"])
 
     def __call__(self, tables: dict[str, np.ndarray]) -> None:
         """Run on an array for each of `TABLES`, whose first axis is its rows."""
@@ -103,7 +115,9 @@ class Kernel:
         self._function(arguments.ctypes.data)
 
 
-_kernel = functools.cache(Kernel)
+@functools.cache
+def _kernel(target: Target) -> Kernel:
+    return Kernel(_cached_code(target), target)
 
 
 def load(target: Target | None = None) -> Kernel:

@@ -52,7 +52,7 @@ class FastEngine:
         scene = records.Scene.table(
             gravity=world.model.opt.gravity,
             base_up=world.base_up,
-            ground_level_m=world.ground_level_m,
+            ground_level_m=world.ground_level_m - surface.floor_m,
             runaway_m=RUNAWAY_LENGTHS_PER_S
             * max(world.robot.size_m)
             / world.robot.skeleton.frame_rate_hz,
@@ -142,13 +142,13 @@ class FastEngine:
         model = world.varied(world.model.opt.timestep, variation)
         pose = model.key_qpos[0, introspection.free_address(model) :]
         base = records.Base.table(
-            mass_factor=variation.mass,
             friction_factor=variation.friction,
-            position=pose[:3],
+            position=pose[:3] - [0, 0, self._surface.floor_m],
             quaternion=pose[3:7] / np.linalg.norm(pose[3:7]),
         )
         return {
             "base": base,
+            "bodies": self._tree.bodies(variation.mass),
             **hinges.hinge_state(self._tree, model, step_s),
             "materials": self._surface.materials(model, step_s),
             "approaches": records.Approach.table(len(self._shared["pairs"])),
@@ -171,7 +171,12 @@ class FastEngine:
             )
         links, patches = len(self._tree), len(tables["patches"])
         working = {"motions": links, "articulated": links, "responses": links, "loads": links}
-        working |= {"slots": patches * SLOTS, "slots_in_use": patches, "episode": 1}
+        working |= {
+            "slots": patches * SLOTS,
+            "slots_in_use": patches,
+            "episode": 1,
+            "touches": len(records.KINDS_OF_TOUCH),
+        }
         working |= {"placed": len(tables["shapes"]), "near_pairs": len(tables["pairs"])}
         for name, rows in working.items():
             record = TABLES[name]

@@ -6,7 +6,8 @@ records, which a lane copies when it takes an episode.
 
 Units are SI, with angles in radians. A *link* is a rigid body on one hinge, and link 0 is the base.
 A link's frame has its origin on the hinge, and its z along it. A *spatial* vector is (angular,
-linear), in the world's axes, about the point where the base's origin is now.
+linear), in the world's axes, about the point of the floor below the base.
+Heights count from the floor.
 """
 
 import math
@@ -17,6 +18,8 @@ import numpy as np
 SLOTS = 4
 """How many points of a patch can touch the ground at once."""
 MAX_POINTS = 256
+FOOT, BODY, SELF = KINDS_OF_TOUCH = range(3)
+"""The rows of the table `touches`, which are positive if there is such a contact in this step."""
 ROTORS = 2
 """A servo has at most two gaps, its dead band and its backlash, and a rotor behind each."""
 
@@ -106,7 +109,6 @@ class Scene(Shared):
     gravity = Field(3)
     base_up = Field(3)
     """The world's up in the base's frame, when the robot is upright."""
-    floor_m = Field()
     ground_level_m = Field()
     """The height from which the robot's own is measured."""
     runaway_m = Field()
@@ -124,11 +126,8 @@ class Link(Shared):
     anchor = Field(3)
     axes = Field(3, 3)
     """The origin, and the axes at angle 0 as columns, in the parent's frame."""
-    mass = Field()
     centre = Field(3)
-    least_inertia = Field()
-    excess_inertia = Field(2, 3)
-    """About the centre, the inertia is least 1 + u uᵀ + w wᵀ, with these rows as u and w."""
+    """Of mass."""
     first_patch, last_patch = Integer(), Integer()
     moments = Field(3, 4)
     """Σ w (1, x, y) ⊗ (centre, 1) over the link's bodies, with mass shares w and rest positions
@@ -143,13 +142,13 @@ class Hinge(Shared):
     low, high = Field(), Field()
     limit_stiffness, limit_damping = Field(), Field()
     stiffness, spring_angle = Field(), Field()
-    has_friction = Integer()
+    has_spring, has_friction = Integer(), Integer()
     column = Integer()
     """Its column in a gait table, or -1."""
     rest = Field()
     least_target, most_target = Field(), Field()
-    delay_frames, delay_s = Integer(), Field()
-    """The whole servo frames in the delay, and the time that is left over."""
+    delay_frames, delay_steps = Integer(), Field()
+    """The whole servo frames in the delay, and the steps that are left over."""
     back_emf = Field()
 
 
@@ -159,10 +158,10 @@ class Patch(Shared):
     first_point, last_point = Integer(), Integer()
     centre, radius = Field(3), Field()
     """A sphere about the points."""
-    is_body = Field()
-    """1, or 0 on a foot."""
+    kind = Integer()
+    """FOOT or BODY."""
     is_plain = Integer()
-    """Whether friction is the same in all directions, and resists sliding alone."""
+    """Whether the ground is flat, and friction resists only sliding, alike in all directions."""
     along = Field(3)
     """The direction of the first friction coefficient."""
 
@@ -172,13 +171,23 @@ class Point(Shared):
 
 
 class Shape(Shared):
-    """A convex solid for self-collision: a box, swept by a disc in its xy plane, then by a ball."""
+    """A convex solid for self-collision.
+
+    Its core is a box, swept by a disc in its xy plane or trimmed by cuts. A ball sweeps the core.
+    """
 
     link = Integer()
     centre, axes = Field(3), Field(3, 3)
     half_size, disc, ball = Field(3), Field(), Field()
+    first_cut, last_cut = Integer(), Integer()
     radius = Field()
     """Of a sphere about it all."""
+
+
+class Cut(Shared):
+    """Removes the points of a shape's core where normal · point > level."""
+
+    normal, level = Field(3), Field()
 
 
 class Pair(Shared):
@@ -192,9 +201,17 @@ class Pair(Shared):
 
 
 class Base(PerLane):
-    mass_factor, friction_factor = Field(), Field()
+    friction_factor = Field()
     position, quaternion = Field(3), Field(4)
     velocity = Field(6)
+
+
+class Body(PerLane):
+    """A link's mass. About its centre, the inertia is least 1 + u uᵀ + w wᵀ."""
+
+    mass, least_inertia = Field(), Field()
+    excess_inertia = Field(2, 3)
+    """u and w."""
 
 
 class Rotor(PerLane):
@@ -236,8 +253,8 @@ class Material(PerLane):
 
     stiffness, damping = Field(), Field()
     margin = Field()
-    friction_squared = Field(4)
-    """Of the coefficients along, across, in spinning and in rolling."""
+    friction = Field(4)
+    """The coefficients along, across, in spinning and in rolling."""
 
 
 class Approach(PerLane):
@@ -258,8 +275,6 @@ class Tally(PerLane):
     start_heading = Field()
     sample = Field(5)
     """x, y, heading, roll and work at the start of the frame."""
-    on_ground, on_body, on_self = Field(), Field(), Field()
-    """1 if there is such a contact in this step."""
     frame_contacts, frame_power, frame_peak = Field(3), Field(), Field()
     contacts, peak_torque, heading = Field(3), Field(), Field()
     least_upright, least_height = Field(), Field()
@@ -299,8 +314,8 @@ class Load(PerLane):
 class Slot(PerLane):
     """One of the lowest points of a patch. It touches the ground when normal · centre < level."""
 
-    centre, radius = Field(3), Field()
-    level, normal = Field(), Field(3)
+    centre, level = Field(3), Field()
+    normal, radius = Field(3), Field()
 
 
 class Placed(PerLane):
@@ -360,9 +375,11 @@ TABLES: dict[str, type[Record]] = {
     "patches": Patch,
     "points": Point,
     "shapes": Shape,
+    "cuts": Cut,
     "pairs": Pair,
     "terrain": Number,
     "base": Base,
+    "bodies": Body,
     "joints": Rotor,
     "rotors": Rotor,
     "gaps": Gap,
@@ -375,6 +392,7 @@ TABLES: dict[str, type[Record]] = {
     "articulated": Articulated,
     "responses": Response,
     "loads": Load,
+    "touches": LaneNumber,
     "slots": Slot,
     "placed": Placed,
     "slots_in_use": Count,

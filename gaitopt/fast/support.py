@@ -46,7 +46,7 @@ _HARMLESS_FLAGS = (
     "REFSAFE",
 )
 _Geom, _Joint = mujoco.mjtGeom, mujoco.mjtJoint
-_SOLIDS = ("SPHERE", "CAPSULE", "ELLIPSOID", "CYLINDER", "BOX", "MESH")
+_SOLIDS = ("SPHERE", "CAPSULE", "CYLINDER", "BOX", "MESH")
 _STEP_S = 0.002
 
 
@@ -113,7 +113,10 @@ def _geoms(world: World) -> Iterator[tuple[Any, str]]:
     model, collide = world.model, collisions(world.model)
     own, ground = introspection.own_geoms(model), ground_geoms(model)
     solids = [getattr(_Geom, f"mjGEOM_{name}").value for name in _SOLIDS]
-    yield not np.isin(model.geom_type[own[collide[own].any(axis=1)]], solids).all(), "such shapes"
+    yield (
+        not np.isin(model.geom_type[own[collide[own].any(axis=1)]], solids).all(),
+        "shapes such as ellipsoids",
+    )
     kinds = sorted(model.geom_type[ground].tolist())
     plane, field = _Geom.mjGEOM_PLANE.value, _Geom.mjGEOM_HFIELD.value
     yield kinds not in ([], [plane], [plane, field]), "obstacles"

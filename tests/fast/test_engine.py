@@ -8,7 +8,7 @@ import pytest
 from gaitopt.fast import FastEngine, compiler
 from gaitopt.scoring.conditions import PERTURBATIONS, Fidelity, Variation
 from gaitopt.scoring.falls import Fall
-from tests.fast.robots import in_mujoco, random_sines, world_of
+from tests.fast.worlds import in_mujoco, random_sines, world_of
 
 BRIEF = Fidelity(step_s=0.004, warm_up_s=0.5, duration_s=1.5)
 VARIATIONS = [Variation(), *PERTURBATIONS.values()]
@@ -47,7 +47,7 @@ def test_any_cpu_and_number_of_lanes_give_the_same_bits():
     world = world_of("repy-quad-9")
     frames, periods, variations = mixed_batch(world, 10)
     here = compiler.host()
-    oldest = compiler.Target("generic", "", 4)
+    oldest = compiler.Target("generic", "", 1)
     results = [
         rows(FastEngine(world, target).run(frames, periods, BRIEF, variations))
         for target in (here, oldest, here._replace(lanes=24 - here.lanes))

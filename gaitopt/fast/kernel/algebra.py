@@ -36,9 +36,9 @@ def cross(a: Any, b: Any) -> Any:
     return skew(a) @ b
 
 
-def norm(a: Any) -> Lanes:
-    """The length, which is never quite 0."""
-    return sqrt(TINY + a @ a)
+def norm(a: Any, least: float = math.sqrt(TINY)) -> Lanes:
+    """sqrt(|a|² + least²), which is safe to divide by."""
+    return sqrt(sum((x * x for x in a), least * least))
 
 
 def point_velocity(velocity: Any, point: Any) -> Any:
@@ -51,16 +51,27 @@ def spatial_force(force: Any, point: Any) -> Any:
     return vector(cross(point, force), force)
 
 
-def plus_point_inertia(inertia: Any, mass: Any, point: Any) -> Any:
-    """Add Jᵀ M J to a spatial inertia. M is a 3 × 3 mass at a point, whose velocity is J V.
+def add_at_point(total: Any, point: Any, force: Any, mass: Any) -> None:
+    """Apply a force and attach a 3 × 3 mass M at a point of an `Articulated` body.
 
-    With J = (-[point], 1),  Jᵀ M J = ( -[point] M [point]   [point] M )
-                                      ( -M [point]           M         )
+    The point's velocity is J V with J = (-[point], 1), so the inertia gains
+
+        Jᵀ M J = ( -[point] M [point]   [point] M )
+                 ( -M [point]           M         )
     """
-    arm = skew(point)
-    coupling = mass @ arm.T
+    arm, before = skew(point), total.force
+    total.force = vector(plus(before[:3], -arm, force), before[3:] - force)
+    coupling, inertia = mass @ arm.T, total.inertia
     angular, lower = plus(inertia[:3, :3], arm, coupling), inertia[3:, :3] + coupling
-    return np.block([[angular, lower.T], [lower, inertia[3:, 3:] + mass]])
+    total.inertia = np.block([[angular, lower.T], [lower, inertia[3:, 3:] + mass]])
+
+
+def add_about_point(total: Any, torque: Any, inertia: Any) -> None:
+    """Apply a torque and attach a 3 × 3 moment of inertia to an `Articulated` body."""
+    total.force -= vector(torque, 0.0, 0.0, 0.0)
+    summed = total.inertia
+    summed[:3, :3] += inertia
+    total.inertia = summed
 
 
 def solve(matrix: Any, right: Any) -> Any:

@@ -1,6 +1,6 @@
 """One physics step, by Featherstone's articulated-body algorithm, in a time linear in the links.
 
-Spatial vectors are in the world's axes, about the point where the base's origin is now. So nothing
+Spatial vectors are in the world's axes, about the point of the floor below the base. So nothing
 is transformed between links, and float32 is enough however far the robot has gone.
 
 A link's acceleration is B + A. The bias B comes from gravity and the present velocities, and A from
@@ -16,10 +16,12 @@ import numpy as np
 from gaitopt.fast.kernel import ground, self_collision, servos
 from gaitopt.fast.kernel.algebra import (
     IDENTITY,
+    UP,
+    add_about_point,
+    add_at_point,
     cos_sin,
     cross,
     plus,
-    plus_point_inertia,
     point_velocity,
     rotation,
     skew,
@@ -27,7 +29,7 @@ from gaitopt.fast.kernel.algebra import (
     turned,
     vector,
 )
-from gaitopt.fast.kernel.lanes import Index, Lanes, loop, when
+from gaitopt.fast.kernel.lanes import Index, loop, when
 from gaitopt.fast.kernel.memory import Memory, routine
 
 
@@ -48,7 +50,9 @@ def place_links(memory: Memory) -> None:
     V = V_parent + S rate,   B = B_parent + V_parent × S rate
     """
     base, root = memory.base[0], memory.motions[0]
-    root.axes, root.velocity = rotation(base.quaternion), (velocity := base.velocity)
+    velocity, origin = base.velocity, UP * base.position[2]
+    root.axes, root.origin = rotation(base.quaternion), origin
+    root.velocity = vector(velocity[:3], point_velocity(velocity, -origin))
     lift = -memory.scene[0].gravity - cross(velocity[:3], velocity[3:])
     root.acceleration = vector(0.0, 0.0, 0.0, lift)
     for number in loop(1, memory.links.count):
@@ -66,23 +70,20 @@ def place_links(memory: Memory) -> None:
         motion.acceleration = bias + vector(spin @ z, plus(spin @ moment, sweep, z)) * rate
 
 
-def _add_rigid_body(total: Any, link: Any, motion: Any, factor: Lanes) -> None:
+def _add_rigid_body(total: Any, link: Any, body: Any, motion: Any) -> None:
     """Add a link's own inertia, and the force that its bias takes, by Newton and Euler.
 
     force = m a,   torque = I α + ω × I ω + centre × force
     """
-    axes, velocity, bias = motion.axes, motion.velocity, motion.acceleration
-    centre, mass = plus(motion.origin, axes, link.centre), link.mass * factor
-    spin = skew(velocity[:3])
-    force = mass * plus(point_velocity(bias, centre), spin, point_velocity(velocity, centre))
-    excess = axes @ link.excess_inertia.T
-    inertia = plus(IDENTITY * (link.least_inertia * factor), excess * factor, excess.T)
-    before = total.force
-    torque = plus(plus(before[:3], skew(centre), force), inertia, bias[:3])
-    total.force = vector(plus(torque, spin, inertia @ velocity[:3]), before[3:] + force)
-    summed = plus_point_inertia(total.inertia, IDENTITY * mass, centre)
-    summed[:3, :3] += inertia
-    total.inertia = summed
+    centre, velocity = plus(motion.origin, motion.axes, link.centre), motion.velocity
+    spin, bias = skew(velocity[:3]), motion.acceleration
+    force = body.mass * plus(point_velocity(bias, centre), spin, point_velocity(velocity, centre))
+    add_at_point(total, centre, -force, IDENTITY * body.mass)
+    excess = motion.axes @ body.excess_inertia.T
+    inertia, spin = plus(IDENTITY * body.least_inertia, excess, excess.T), motion.velocity[:3]
+    add_about_point(
+        total, -plus(inertia @ motion.acceleration[:3], skew(spin), inertia @ spin), inertia
+    )
 
 
 @routine
@@ -97,18 +98,18 @@ def articulate(memory: Memory) -> None:
     for number in loop(memory.links.count - 1, -1, -1):
         link, motion = memory.links[number], memory.motions[number]
         total = memory.articulated[link.branch]
-        _add_rigid_body(total, link, motion, memory.base[0].mass_factor)
+        _add_rigid_body(total, link, memory.bodies[number], motion)
         ground.add_contacts(memory, link, motion, total)
         self_collision.add_load(memory, number, total)
         with when(number):
             joint, response = memory.joints[number], memory.responses[number]
-            inertia, force = total.inertia, total.force
             axis = vector(motion.axes[:, 2], motion.moment)
-            column = inertia @ axis
+            column = total.inertia @ axis
             inverse = 1 / (joint.inertia + axis[:3] @ column[:3] + axis[3:] @ column[3:])
             response.coupling = coupling = column * inverse
-            response.free = free = (joint.torque - axis @ force) * inverse
-            total.inertia, total.force = inertia - np.outer(coupling, column), force + column * free
+            response.free = free = (joint.torque - axis @ total.force) * inverse
+            total.force += column * free
+            total.inertia -= np.outer(coupling, column)
             with when((trunk := memory.links[link.parent].branch) != link.branch):
                 memory.articulated[trunk].inertia += total.inertia
                 memory.articulated[trunk].force += total.force
@@ -121,7 +122,8 @@ def accelerate(memory: Memory) -> None:
     h, base, total = memory.batch[0].step_s, memory.base[0], memory.articulated[0]
     memory.motions[0].acceleration = acceleration = solve(total.inertia, -total.force)
     total.inertia, total.force = 0.0, 0.0
-    base.velocity = velocity = base.velocity + h * acceleration
+    at_origin = point_velocity(acceleration, UP * base.position[2])
+    base.velocity = velocity = base.velocity + h * vector(acceleration[:3], at_origin)
     base.position += h * velocity[3:]
     base.quaternion = turned(base.quaternion, h * velocity[:3])
     for number in loop(1, memory.links.count):

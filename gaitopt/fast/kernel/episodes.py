@@ -26,7 +26,7 @@ from gaitopt.fast.kernel.lanes import (
     where,
 )
 from gaitopt.fast.kernel.memory import Memory, routine
-from gaitopt.fast.records import Episode, Field, Outcome
+from gaitopt.fast.records import BODY, FOOT, SELF, Episode, Field, Outcome
 
 
 def run_episodes(memory: Memory) -> None:
@@ -37,13 +37,13 @@ def run_episodes(memory: Memory) -> None:
         command(memory)
         until_look = Variable(0)
         for step in loop(0, batch.steps_per_frame):
-            with when(until_look.get() == 0):
+            with when(until_look.value == 0):
                 ground.fill_slots(memory)
                 self_collision.find_pairs(memory)
-                until_look.set(batch.steps_per_look)
-            until_look.set(until_look.get() - 1)
+                until_look.value = batch.steps_per_look
+            until_look.value -= 1
             dynamics.step(memory, step)
-            _count_contacts(memory.tally[0])
+            _count_contacts(memory)
         observe(memory)
         with when((~(episode.number > 0)).any() * (batch.started < batch.episodes)):
             take_episodes(memory)
@@ -110,23 +110,25 @@ def command(memory: Memory) -> None:
             )
 
 
-def _count_contacts(tally: Any) -> None:
-    tally.frame_contacts += vector(tally.on_ground, tally.on_body, tally.on_self)
-    tally.on_ground = tally.on_body = tally.on_self = 0.0
+def _count_contacts(memory: Memory) -> None:
+    foot, body, between = touches = [memory.touches[kind] for kind in (FOOT, BODY, SELF)]
+    depths = maximum(foot.value, body.value), body.value, between.value
+    memory.tally[0].frame_contacts += vector(*(where(depth > 0, 1.0, 0.0) for depth in depths))
+    for touch in touches:
+        touch.value = 0.0
 
 
 def _posture(memory: Memory) -> tuple[Any, Lanes, Lanes]:
     """The robot's centre, heading and roll, as `World` defines them."""
-    sums = [Variable(0.0) for _ in range(7)]
+    sums = Variable(np.zeros(7))
     for number in loop(0, memory.links.count):
         link, motion = memory.links[number], memory.motions[number]
         centre, by_x, by_y = link.moments @ np.column_stack([motion.axes, motion.origin]).T
         facing = by_x[0] + by_y[1], by_x[1] - by_y[0]
-        terms = (*centre, *facing, *link.left_and_up @ motion.axes[2])
-        for total, term in zip(sums, terms, strict=True):
-            total.set(total.get() + term)
-    *centre, ahead, aside, left, up = (total.get() for total in sums)
-    return memory.base[0].position + vector(*centre), arctan2(aside, ahead), arctan2(left, up)
+        sums.value += vector(centre, facing, link.left_and_up @ motion.axes[2])
+    *centre, ahead, aside, left, up = sums.value
+    below_base = vector(memory.base[0].position[:2], 0.0)
+    return below_base + vector(*centre), arctan2(aside, ahead), arctan2(left, up)
 
 
 @routine
@@ -202,9 +204,9 @@ def _report(memory: Memory, has_ended: Mask, **fields: Lanes) -> None:
     saturated, load = Variable(0.0), Variable(0.0)
     for servo in memory.servos:
         steps, squared = servo.load
-        saturated.set(maximum(steps, saturated.get()))
-        load.set(maximum(squared / (servo.stall * servo.stall), load.get()))
-    fields |= {"saturated_steps": saturated.get(), "load_squared": load.get()}
+        saturated.value = maximum(steps, saturated.value)
+        load.value = maximum(squared / (servo.stall * servo.stall), load.value)
+    fields |= {"saturated_steps": saturated.value, "load_squared": load.value}
     names = [name for name, field in vars(Outcome).items() if isinstance(field, Field)]
     values = [fields[name] if name in fields else getattr(memory.tally[0], name) for name in names]
     memory.outcomes.scatter(has_ended, vector(*values), memory.episode[0].number - 1, Outcome.size)

@@ -6,28 +6,35 @@ on different points, and a slot is skipped unless some lane needs it.
 
 For a point at depth δ, with velocity v_n along the ground's normal n and v_t across it:
 
-    load   N = k δ - d v_n                      what the last step ended with
-    force  f = (k δ - (k h + d) v_n) n - c v_t     while that pushes, and δ - h v_n > 0
-           c = μ N / |v_t|                      Coulomb's law, as a damper
-    mass   M = h (k h + d) n nᵀ + h c (1 - n nᵀ)   since f changes by -M × the acceleration
+    push      p = k (δ - h v_n) - d v_n          while it and δ - h v_n are positive
+    load      N = between p and k δ - d v_n      the force with which the last step ended
+    grip      c = μ N / |v_t|                    Coulomb's law, as a damper
+    force     f = p n - c v_t                    if the point does not accelerate
+    mass      M = h (k h + d) n nᵀ + h c (1 - n nᵀ)
+
+If the point accelerates by a, the force is f - M a. The factor h (k h + d) is the firmness.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from gaitopt.fast.kernel.algebra import (
     IDENTITY,
+    TINY,
     UP,
+    add_about_point,
+    add_at_point,
     cross,
     norm,
     plus,
-    plus_point_inertia,
     point_velocity,
     skew,
     vector,
 )
 from gaitopt.fast.kernel.lanes import (
+    Index,
     Lanes,
     Variable,
     floor,
@@ -43,8 +50,10 @@ from gaitopt.fast.kernel.lanes import (
 from gaitopt.fast.kernel.memory import Memory, routine
 from gaitopt.fast.records import MAX_POINTS, SLOTS, Point
 
-CREEP_M_S = 0.002
+CREEP_M_S = 0.004
 """A point that friction holds moves more slowly than this."""
+FORESIGHT = 0.4
+"""The push overrates an impact, since the link gives way, and the last force is a step late."""
 SURPRISE_M_S2 = 30.0
 """The acceleration allowed for, in judging what may touch before the next look."""
 _FAR_M = 1e6
@@ -66,7 +75,7 @@ def _terrain(memory: Memory, point: Any) -> tuple[Any, Lanes]:
     )
     normal = vector(-rise, spacing) * (1 / norm(vector(rise, spacing)))
     level = normal @ vector(scene.terrain_corner + vector(column, row) * spacing, first)
-    return where(inside, normal, UP), where(inside, level, scene.floor_m)
+    return where(inside, normal, UP), where(inside, level, 0.0)
 
 
 def _fill_slots(memory: Memory, is_rough: bool) -> None:
@@ -74,12 +83,12 @@ def _fill_slots(memory: Memory, is_rough: bool) -> None:
     ahead_s = batch.step_s * batch.steps_per_look.lanes()
     for number in loop(0, memory.links.count):
         link, motion = memory.links[number], memory.motions[number]
-        axes, origin = motion.axes, motion.origin + memory.base[0].position
+        axes, origin = motion.axes, motion.origin + vector(memory.base[0].position[:2], 0.0)
 
         def under(centre: Any) -> tuple[Any, Lanes, Lanes]:
             """The ground's normal and level under a point of the link, and the point's height."""
             point = plus(origin, axes, centre)  # noqa: B023
-            normal, level = _terrain(memory, point) if is_rough else (UP, memory.scene[0].floor_m)
+            normal, level = _terrain(memory, point) if is_rough else (UP, 0.0)
             return normal, level, normal @ point - level
 
         for row in loop(link.first_patch, link.last_patch):
@@ -98,19 +107,18 @@ def _fill_slots(memory: Memory, is_rough: bool) -> None:
                     point = memory.points[patch.first_point + index]
                     key = with_tag(under(point.centre)[2] - point.radius, index, MAX_POINTS)
                     for place in lowest:
-                        held = place.get()
-                        place.set(minimum(key, held))
+                        held = place.value
+                        place.value = minimum(key, held)
                         key = maximum(key, held)
                 for rank, place in enumerate(lowest):
-                    with when(may_touch := is_near & (place.get() < reach)):
+                    with when(may_touch := is_near & (place.value < reach)):
                         slot, in_use.value = memory.slots[row * SLOTS + rank], rank + 1
-                        chosen = tag_of(place.get(), MAX_POINTS) + patch.first_point.lanes()
+                        chosen = tag_of(place.value, MAX_POINTS) + patch.first_point.lanes()
                         *centre, radius = memory.points.gather_row(chosen, Point.size)
                         slot.centre, slot.radius = centre, radius
                         normal, level, _ = under(vector(*centre))
                         slot.level = where(may_touch, level + radius + margin, -_FAR_M)
-                        if is_rough:
-                            slot.normal = normal
+                        slot.normal = normal
 
 
 @routine
@@ -121,68 +129,76 @@ def fill_slots(memory: Memory) -> None:
             _fill_slots(memory, is_rough)
 
 
-def _friction(material: Any, normal: Any, along: Any, sliding: Any, spin: Any) -> tuple[Any, Any]:
-    """The dampers against sliding and against turning, for a unit load, as two matrices.
+def _spring(material: Any, h: Lanes, ahead: Lanes, rising: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The push, the firmness and the load of the module's formulas, where `ahead` is δ - h v_n."""
+    stiffness, damping = material.stiffness, material.damping
+    push = stiffness * ahead - damping * rising
+    pushes = minimum(push, ahead) > 0
+    last = where(ahead + h * rising > 0, maximum(push + h * stiffness * rising, 0.0), 0.0)
+    terms = push, h * (damping + h * stiffness), last + FORESIGHT * (push - last)
+    return tuple(where(pushes, term, 0.0) for term in terms)
+
+
+def _add_plain(memory: Memory, row: Index, motion: Any, total: Any) -> None:
+    """Contacts with the floor. They lie in the plane z = 0, so half of the terms vanish."""
+    h, material = memory.batch[0].step_s, memory.materials[row]
+    touch = memory.touches[memory.patches[row].kind]
+    # A point's height after the step is height + rise · centre.
+    up = plus(UP, skew(UP), h * motion.velocity[:3])
+    rise, height = up @ motion.axes, up @ motion.origin + h * motion.velocity[5]
+    for slot in _slots(memory, row):
+        with when((ahead := slot.level - height - rise @ slot.centre) > 0):
+            touch.value = maximum(ahead, touch.value)
+            point = vector(plus(motion.origin, motion.axes, slot.centre)[:2], 0.0)
+            *sliding, rising = point_velocity(motion.velocity, point)
+            push, firmness, load = _spring(material, h, ahead, rising)
+            grip = material.friction[0] * load / norm(vector(*sliding), CREEP_M_S)
+            force = vector(-grip * sliding[0], -grip * sliding[1], push)
+            add_at_point(total, point, force, IDENTITY * vector(h * grip, h * grip, firmness))
+
+
+def _add_general(memory: Memory, row: Index, motion: Any, total: Any) -> None:
+    """Contacts with any normal, whose friction may have a direction, and may resist turning.
 
     Friction opposes the motion u as strongly as the ellipsoid Σ (f_i / μ_i)² = N² allows:
 
         f_i = -N μ_i² u_i / sqrt(Σ μ_i² u_i²)
     """
-    first, second, spinning, rolling = material.friction_squared
-    upright = np.outer(normal, normal)
-    slide = second * (IDENTITY - upright)
-    if along is None:
-        scale = 1 / sqrt(second * (CREEP_M_S**2 + sliding @ sliding) + 1e-20)
-        return slide * scale, 0 * IDENTITY
-    along = along - normal * (normal @ along)
-    slide = slide + np.outer(along * ((first - second) / (along @ along + 1e-12)), along)
-    turn = rolling * IDENTITY + (spinning - rolling) * upright
-    squared = (
-        sliding @ (slide @ sliding) + spin @ (turn @ spin) + minimum(first, second) * CREEP_M_S**2
-    )
-    scale = 1 / sqrt(squared + 1e-20)
-    return slide * scale, turn * scale
-
-
-def _add_patch(memory: Memory, row: Any, motion: Any, total: Any, is_plain: bool) -> None:
-    h, tally = memory.batch[0].step_s, memory.tally[0]
-    patch, material = memory.patches[row], memory.materials[row]
-    for rank in loop(0, memory.slots_in_use[row].value):
-        slot, axes, velocity = memory.slots[row * SLOTS + rank], motion.axes, motion.velocity
-        normal = (
-            UP if is_plain else where(memory.scene[0].terrain_nodes.lanes() > 0, slot.normal, UP)
-        )
-        centre = plus(motion.origin, axes, slot.centre)
-        depth = slot.level - normal @ memory.base[0].position - normal @ centre
-        point = centre - normal * slot.radius
-        moving = point_velocity(velocity, point)
-        rising = normal @ moving
-        with when(touches := depth > h * rising):
-            stiffness, damping = material.stiffness, material.damping
-            load = stiffness * depth - damping * rising
-            push = load - h * stiffness * rising
-            pushes = touches & (push > 0)
-            sliding = moving - normal * rising if not is_plain else vector(moving[:2], 0.0)
-            load = where(pushes, push, 0.0)
-            along = None if is_plain else axes @ patch.along
-            slide, turn = _friction(material, normal, along, sliding, velocity[:3])
-            slide, turn = slide * load, turn * load
-            force = normal * where(pushes, push, 0.0) - slide @ moving
-            firmness = where(pushes, damping + h * stiffness, 0.0)
-            inertia = plus_point_inertia(
-                total.inertia, h * (slide + np.outer(normal, normal) * firmness), point
+    h, material, patch = memory.batch[0].step_s, memory.materials[row], memory.patches[row]
+    touch = memory.touches[patch.kind]
+    for slot in _slots(memory, row):
+        normal, centre = slot.normal, plus(motion.origin, motion.axes, slot.centre)
+        depth = slot.level - normal @ centre - normal[:2] @ memory.base[0].position[:2]
+        rising = normal @ point_velocity(motion.velocity, centre)
+        with when((ahead := depth - h * rising) > 0):
+            touch.value = maximum(ahead, touch.value)
+            push, firmness, load = _spring(material, h, ahead, rising)
+            point = centre - normal * (slot.radius - 0.5 * maximum(depth, 0.0))
+            moving, spin = point_velocity(motion.velocity, point), motion.velocity[:3]
+            first, second, spinning, rolling = material.friction * material.friction
+            upright, along = np.outer(normal, normal), motion.axes @ patch.along
+            along = along - normal * (normal @ along)
+            slide = second * (IDENTITY - upright)
+            slide = slide + np.outer(along * ((first - second) / (along @ along + 1e-12)), along)
+            turn = rolling * IDENTITY + (spinning - rolling) * upright
+            drag, twist = slide @ moving, turn @ spin
+            creep = minimum(first, second) * CREEP_M_S**2 + TINY
+            grip = load / sqrt(maximum(drag @ moving + twist @ spin, 0.0) + creep)
+            add_at_point(
+                total, point, normal * push - drag * grip, slide * (h * grip) + upright * firmness
             )
-            inertia[:3, :3] += h * turn
-            before = total.force
-            torque = plus(plus(before[:3], -skew(point), force), turn, velocity[:3])
-            total.inertia, total.force = inertia, vector(torque, before[3:] - force)
-            tally.on_ground = where(touches, 1.0, tally.on_ground)
-            tally.on_body = maximum(where(touches, patch.is_body, 0.0), tally.on_body)
+            add_about_point(total, -twist * grip, turn * (h * grip))
+
+
+def _slots(memory: Memory, row: Index) -> Iterator[Any]:
+    first = row * SLOTS
+    return (memory.slots[slot] for slot in loop(first, first + memory.slots_in_use[row].value))
 
 
 def add_contacts(memory: Memory, link: Any, motion: Any, total: Any) -> None:
     """Add the ground's force on a link to its articulated inertia and force."""
     for row in loop(link.first_patch, link.last_patch):
-        for is_plain in (True, False):
-            with when(memory.patches[row].is_plain == int(is_plain)):
-                _add_patch(memory, row, motion, total, is_plain)
+        with when(memory.slots_in_use[row].value):
+            for is_plain, add in enumerate((_add_general, _add_plain)):
+                with when(memory.patches[row].is_plain == is_plain):
+                    add(memory, row, motion, total)

@@ -245,24 +245,33 @@ def repeat(condition: Callable[[], Mask | Index]) -> Iterator[None]:
 
 
 class Variable:
-    """Holds an `Index` or `Lanes` that changes from one turn of a loop to the next."""
+    """Holds an `Index`, `Lanes` or a vector that changes from one turn of a loop to the next."""
 
     def __init__(self, first: Any) -> None:
-        self._kind = Index if isinstance(first, Index | int) else Lanes
+        self._is_index, self._is_vector = isinstance(first, Index | int), np.ndim(first) > 0
+        kind = INT if self._is_index else vector_of(FLOAT)
         with tracing.builder.goto_entry_block():
-            self._address = tracing.builder.alloca(INT if self._kind is Index else vector_of(FLOAT))
-        self.set(first)
+            self._addresses = [tracing.builder.alloca(kind) for _ in range(np.size(first))]
+        self.value = first
 
-    def get(self) -> Any:
-        return self._kind(tracing.builder.load(self._address))
+    @property
+    def value(self) -> Any:
+        parts = [
+            (Index if self._is_index else Lanes)(tracing.builder.load(at)) for at in self._addresses
+        ]
+        return np.array(parts) if self._is_vector else parts[0]
 
-    def set(self, number: Any) -> None:
-        tracing.builder.store((integer if self._kind is Index else code)(number), self._address)
+    @value.setter
+    def value(self, value: Any) -> None:
+        for part, address in zip(
+            value if self._is_vector else [value], self._addresses, strict=True
+        ):
+            tracing.builder.store(integer(part) if self._is_index else code(part), address)
 
 
 def loop(start: Index | int, stop: Index | int, step: int = 1) -> Iterator[Index]:
     """The kernel's `range`. The body of the `for` is traced once, and must not `break`."""
     counter = Variable(start)
-    with repeat(lambda: counter.get() < stop if step > 0 else counter.get() > stop):
-        yield (index := counter.get())
-        counter.set(index + step)
+    with repeat(lambda: counter.value < stop if step > 0 else counter.value > stop):
+        yield (index := counter.value)
+        counter.value = index + step

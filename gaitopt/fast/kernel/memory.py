@@ -38,18 +38,21 @@ class _Row:
 
     def __init__(self, address: ir.Value, element: ir.Type) -> None:
         self._address, self._element = address, element
+        self._loaded: dict[int, Lanes] = {}
 
     def _place(self, place: int) -> ir.Value:
         return _offset(self._address, self._element, int(place))
 
     def load(self, field: Field) -> Any:
         if isinstance(field, Integer):
-            return Index(tracing.builder.load(self._place(field.places.item()), typ=INT))
+            return Index(tracing.builder.load(self._place(int(field.places)), typ=INT))
 
         @functools.cache
         def number(place: int) -> Lanes:
             value = tracing.builder.load(self._place(place), typ=self._element)
-            return Lanes(broadcast(value) if self._element is FLOAT else value)
+            loaded = Lanes(broadcast(value) if self._element is FLOAT else value)
+            self._loaded[place] = loaded
+            return loaded
 
         return np.frompyfunc(number, 1, 1)(field.places)
 
@@ -58,7 +61,9 @@ class _Row:
         values = np.broadcast_to(np.asarray(value, dtype=object), field.places.shape)
         # Of a symmetric matrix, this keeps the lower triangle.
         for place, number in dict(zip(field.places.flat, values.flat, strict=True)).items():
-            tracing.builder.store(convert(number), self._place(place))
+            if number is not self._loaded.get(place):
+                tracing.builder.store(convert(number), self._place(place))
+                self._loaded.pop(place, None)
 
 
 class Table:
@@ -147,7 +152,7 @@ def _define(function: ir.Function, body: Callable[[], None]) -> None:
 def routine(body: Callable[..., None]) -> Callable[..., None]:
     """Make `body(memory)` or `body(memory, index)` a function of the kernel, traced only once.
 
-    Within a routine LLVM takes it that tables do not overlap, and a profiler shows its name.
+    A profiler shows it by its name.
     """
 
     @functools.wraps(body)
@@ -157,9 +162,8 @@ def routine(body: Callable[..., None]) -> Callable[..., None]:
             function = ir.Function(module, _ROUTINE, name)
             function.linkage = "internal"
             function.attributes.add("noinline")
+            function.attributes.alignstack = 64  # Or a spilled vector may straddle cache lines.
             *tables, last = function.args
-            for address in tables[::2]:
-                address.add_attribute("noalias")
             _define(function, lambda: body(Memory(tables), *[Index(last)][: len(index)]))
         tracing.builder.call(module.globals[name], [*memory.arguments, integer((*index, 0)[0])])
 

@@ -26,6 +26,7 @@ from gaitopt.fast.kernel.lanes import (
     where,
 )
 from gaitopt.fast.kernel.memory import Memory, routine
+from gaitopt.fast.records import SELF
 
 STIFFNESS, DAMPING, GRIP = 0.3, 0.6, 0.3
 PROJECTIONS = 4
@@ -33,14 +34,18 @@ SLACK = 0.05
 """Shapes are watched from this share of the smaller one's radius further than they can close."""
 
 
-def _closest(shape: Any, placed: Any, point: Any) -> Any:
-    """The point of a shape's core, which is the shape without its ball, nearest to `point`."""
-    axes, centre = placed.axes, placed.centre
-    local = (point - centre) @ axes
+def _closest(memory: Memory, shape: Any, placed: Any, point: Any) -> Any:
+    """The point of a shape's core that is nearest to `point`, or with cuts nearly so."""
+    local = (point - placed.centre) @ placed.axes
     boxed = vector(*(clip(x, -half, half) for x, half in zip(local, shape.half_size, strict=True)))
-    outside = (local - boxed)[:2]
-    boxed[:2] += outside * minimum(shape.disc / norm(outside), 1.0)
-    return plus(centre, axes, boxed)
+    nearest = Variable(boxed)
+    with when(shape.disc > 0):
+        outside = vector((local - boxed)[:2], 0.0)
+        nearest.value += outside * minimum(shape.disc / norm(outside), 1.0)
+    for row in loop(shape.first_cut, shape.last_cut):
+        normal, level = memory.cuts[row].normal, memory.cuts[row].level
+        nearest.value -= normal * maximum(normal @ nearest.value - level, 0.0)
+    return plus(placed.centre, placed.axes, nearest.value)
 
 
 def _extent(shape: Any, placed: Any, direction: Any) -> Lanes:
@@ -52,14 +57,14 @@ def _extent(shape: Any, placed: Any, direction: Any) -> Lanes:
 def _mass_between(memory: Memory, first: Index, second: Index, point: Any) -> Lanes:
     """The mass m of the module's formula. A link's number is greater than its parent's."""
     ends, mobility = [Variable(first), Variable(second)], Variable(0.0)
-    with repeat(lambda: ends[0].get() != ends[1].get()):
+    with repeat(lambda: ends[0].value != ends[1].value):
         for end, other in (ends, ends[::-1]):
-            with when((number := end.get()) > other.get()):
+            with when((number := end.value) > other.value):
                 motion = memory.motions[number]
                 swept = cross(motion.axes[:, 2], point) + motion.moment
-                mobility.set(mobility.get() + memory.servos[number].mobility * (swept @ swept))
-                end.set(memory.links[number].parent)
-    return 1 / (mobility.get() + 1e-3)
+                mobility.value += memory.servos[number].mobility * (swept @ swept)
+                end.value = memory.links[number].parent
+    return 1 / (mobility.value + 1e-3)
 
 
 def _examine(memory: Memory, row: Index, is_near: Mask, ahead_s: Lanes) -> None:
@@ -78,17 +83,11 @@ def _examine(memory: Memory, row: Index, is_near: Mask, ahead_s: Lanes) -> None:
     )
     with when(is_near := is_near & (clear < SLACK * smaller + ahead_s * maximum(closing, 0.0))):
         # Projecting onto each of two convex sets in turn converges on their closest points.
-        on_b = Variable(0.0), Variable(0.0), Variable(0.0)
-        on_a = Variable(0.0), Variable(0.0), Variable(0.0)
-        for part, value in zip(on_b, approach.point, strict=True):
-            part.set(value)
+        on_a, on_b = Variable(approach.point), Variable(approach.point)
         for _ in loop(0, PROJECTIONS):
-            nearest = _closest(a, at_a, vector(*(part.get() for part in on_b)))
-            for part, value in zip(
-                (*on_a, *on_b), (*nearest, *_closest(b, at_b, nearest)), strict=True
-            ):
-                part.set(value)
-        start, end = (vector(*(part.get() for part in each)) for each in (on_a, on_b))
+            on_a.value = _closest(memory, a, at_a, on_b.value)
+            on_b.value = _closest(memory, b, at_b, on_a.value)
+        start, end = on_a.value, on_b.value
         distance = norm(end - start)
         # Where even the cores overlap, the last normal is the best that is known.
         normal = where(
@@ -117,7 +116,7 @@ def find_pairs(memory: Memory) -> None:
         motion = memory.motions[shape.link]
         placed.axes = motion.axes @ shape.axes
         placed.centre = centre = plus(motion.origin, motion.axes, shape.centre)
-        speed = norm(point_velocity(motion.velocity - memory.base[0].velocity, centre))
+        speed = norm(point_velocity(motion.velocity - memory.motions[0].velocity, centre))
         placed.reach = shape.radius + ahead_s * speed
     for row in loop(0, memory.pairs.count):
         a, b = memory.placed[memory.pairs[row].first], memory.placed[memory.pairs[row].second]
@@ -129,7 +128,7 @@ def find_pairs(memory: Memory) -> None:
 @routine
 def push_apart(memory: Memory) -> None:
     """Sum the forces between links into `loads`."""
-    h, tally = memory.batch[0].step_s, memory.tally[0]
+    h, touch = memory.batch[0].step_s, memory.touches[SELF]
     for index in loop(0, memory.batch[0].near_pairs):
         row = memory.near_pairs[index].value
         pair, approach = memory.pairs[row], memory.approaches[row]
@@ -148,7 +147,7 @@ def push_apart(memory: Memory) -> None:
             force = where(touches, spatial_force(normal * push - sliding * damping, point), 0.0)
             memory.loads[first].force -= force
             memory.loads[second].force += force
-            tally.on_self = where(touches, 1.0, tally.on_self)
+            touch.value = where(touches, 1.0, touch.value)
 
 
 def add_load(memory: Memory, link: Index, total: Any) -> None:

@@ -1,7 +1,8 @@
 """What acts about each hinge: the servo of `robots.physics.servo`, its gaps, and its limits.
 
-Each is written as inertia × acceleration = torque, with a step h, so that a damper c adds h c to
-the inertia and a spring k adds h² k. Dry friction F is the damper F / |rate|.
+Each is written as inertia × acceleration = torque. With a step h, a damper c adds IMPLICIT h c to
+the inertia, and a spring k adds h² k / 4, which keeps it stable and does not damp it. Dry friction
+F is the damper F / |rate|, and wholly implicit.
 """
 
 from typing import Any
@@ -12,6 +13,8 @@ from gaitopt.fast.records import ROTORS
 
 CREEP_RAD_S = 0.003
 """A joint that friction holds turns more slowly than this."""
+IMPLICIT = 2 / 3
+"""When in a step a damper acts. The middle is most accurate, but there a stiff damper rings."""
 GAP_RECOVERY = 0.25
 """The share of an overshoot of a gap's end that is undone in a step. All of it would bounce."""
 
@@ -33,7 +36,10 @@ def _at_motor(joint: Any, stages: list[tuple[Any, Any]], name: str) -> Any:
 def _add_own(rotor: Any, hinge: Any, h: Lanes, inertia: Lanes, torque: Lanes) -> None:
     """Set a rotor's equation from what drives it, and from its own armature and friction."""
     rate, damping = rotor.rate, rotor.damping
-    rotor.inertia, rotor.torque = inertia + rotor.armature + h * damping, torque - damping * rate
+    rotor.inertia, rotor.torque = (
+        inertia + rotor.armature + IMPLICIT * h * damping,
+        torque - damping * rate,
+    )
     with when(hinge.has_friction):
         damping = rotor.friction / maximum(abs(rate), CREEP_RAD_S)
         rotor.inertia += h * damping
@@ -45,7 +51,7 @@ def _cross_gap(rotor: Any, gap: Any, driven: Any, h: Lanes) -> tuple[Lanes, Lane
     half, apart, free = gap.half_width, rotor.angle - driven.angle, rotor.torque / rotor.inertia
     apart = apart + (1 - GAP_RECOVERY) * (clip(apart, -half, half) - apart)
     coasting = apart + h * (rotor.rate - driven.rate)
-    unhindered = coasting + h * h * (free - driven.acceleration)
+    unhindered = coasting + h * h * free
     meets = abs(unhindered) > half
     catching_up = (clip(unhindered, -half, half) - coasting) / (h * h)
     gap.coupling, gap.offset = where(meets, 1.0, 0.0), where(meets, catching_up, free)
@@ -56,8 +62,9 @@ def _cross_gap(rotor: Any, gap: Any, driven: Any, h: Lanes) -> tuple[Lanes, Lane
 def _add_spring_and_limits(joint: Any, hinge: Any, h: Lanes) -> None:
     angle, rate = joint.angle, joint.rate
     ahead = angle + h * rate
-    joint.torque -= hinge.stiffness * (ahead - hinge.spring_angle)
-    joint.inertia += h * h * hinge.stiffness
+    with when(hinge.has_spring):
+        joint.torque -= hinge.stiffness * (angle - hinge.spring_angle)
+        joint.inertia += 0.25 * h * h * hinge.stiffness
     beyond = ahead - clip(ahead, hinge.low, hinge.high)
     with when(abs(beyond) > 0):
         torque = -hinge.limit_stiffness * beyond - hinge.limit_damping * rate
@@ -68,19 +75,20 @@ def _add_spring_and_limits(joint: Any, hinge: Any, h: Lanes) -> None:
 
 def _drive(memory: Memory, step: Index, gaps: int) -> None:
     batch = memory.batch[0]
-    h = batch.step_s
+    h, steps_done = batch.step_s, step.lanes()
     for number in loop(1, memory.links.count):
         hinge, servo, joint = memory.hinges[number], memory.servos[number], memory.joints[number]
         stages = _stages(memory, number, gaps)
-        late = clip(hinge.delay_s * (1 / h) - step.lanes(), 0.0, 1.0)
+        late = clip(hinge.delay_steps - steps_done, 0.0, 1.0)
         target = servo.target + late * (servo.earlier_target - servo.target)
         servo.setpoint = setpoint = servo.setpoint + servo.blend * (target - servo.setpoint)
 
-        rate, damping = _at_motor(joint, stages, "rate"), servo.kv + h * servo.kp
-        wanted = servo.kp * (setpoint - _at_motor(joint, stages, "angle")) - damping * rate
+        angle, rate = (_at_motor(joint, stages, name) for name in ("angle", "rate"))
+        wanted = servo.kp * (setpoint - angle) - servo.kv * rate
         servo.drive = drive = clip(wanted, servo.least_drive, servo.most_drive)
-        servo.drive_slope = slope = where(abs(wanted - drive) > 0, 0.0, h * damping)
-        inertia, torque = slope + h * hinge.back_emf, drive - hinge.back_emf * rate
+        slope = h * (IMPLICIT * servo.kv + 0.25 * h * servo.kp)
+        servo.drive_slope = slope = where(abs(wanted - drive) > 0, 0.0, slope)
+        inertia, torque = slope + IMPLICIT * h * hinge.back_emf, drive - hinge.back_emf * rate
 
         driven = [joint, *(rotor for rotor, _ in stages)]
         for (rotor, gap), next_rotor in reversed(list(zip(stages, driven, strict=False))):

@@ -56,6 +56,7 @@ def hinge_table(tree: Tree, step_s: float) -> np.ndarray:
             "limit_damping": stop.damping,
             "stiffness": model.jnt_stiffness[joint],
             "spring_angle": model.qpos_spring[model.jnt_qposadr[joint]],
+            "has_spring": model.jnt_stiffness[joint] != 0,
             "has_friction": model.dof_frictionloss[dof] > 0,
             "column": (actuator := actuators.get(joint, -1)),
         }
@@ -64,7 +65,8 @@ def hinge_table(tree: Tree, step_s: float) -> np.ndarray:
             row["least_target"], row["most_target"] = (
                 model.actuator_ctrlrange[actuator] if is_limited else _NO_LIMIT
             )
-            row["delay_frames"], row["delay_s"] = _delay(tree, actuator)
+            row["delay_frames"], left_s = _delay(tree, actuator)
+            row["delay_steps"] = left_s / step_s
             row["has_friction"] = gear_friction[actuator] > 0
             row["rest"], row["back_emf"] = (
                 math.radians(rest_deg[actuator]),
@@ -106,8 +108,9 @@ def hinge_state(tree: Tree, model: Any, step_s: float) -> dict[str, np.ndarray]:
     """The hinges' `PerLane` tables at the start of an episode, in a varied model."""
     actuators, stalls = _actuators(model), introspection.stall_torques_n_m(model)
     behind = {turned: (tendon, driving) for tendon, driving, turned in backlash.gaps(model)}
-    joints, servos = [{}], [{"stall": math.inf}]
-    rotors, gaps = ([{} for _ in range(len(tree) * ROTORS)] for _ in range(2))
+    joints: list[dict[str, float]] = [{}]
+    servos = [{"stall": math.inf}]
+    rotors, gaps = joints * (len(tree) * ROTORS), joints * (len(tree) * ROTORS)
     targets = np.zeros((len(tree), target_frames(tree)))
     for link, joint in enumerate(tree.joints[1:].tolist(), 1):
         joints.append(_rotor(model, joint))

@@ -7,7 +7,7 @@ import numpy as np
 from gaitopt.fast.model.contacts import collisions, contact, ground_geoms
 from gaitopt.fast.model.softness import spring
 from gaitopt.fast.model.tree import Tree
-from gaitopt.fast.records import MAX_POINTS, Material, Number, Patch, Point
+from gaitopt.fast.records import BODY, FOOT, MAX_POINTS, Material, Number, Patch, Point
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.surfaces import rounded_hull
@@ -46,6 +46,7 @@ class Surface:
 
     Attributes:
         links: The link of each patch.
+        floor_m: The height of the floor, from which the kernel counts.
         tables: `patches`, `points` and `terrain`.
         scene: The fields of `Scene` that describe the ground.
     """
@@ -57,10 +58,9 @@ class Surface:
             by_type.get(int(mujoco.mjtGeom.mjGEOM_PLANE)),
             by_type.get(int(mujoco.mjtGeom.mjGEOM_HFIELD)),
         )
-        self._ground = floor if field is None else field
-        self.scene: dict[str, Any] = {
-            "floor_m": 0.0 if floor is None else tree.pose.geom_xpos[floor, 2]
-        }
+        self._ground = max(ground_geoms(model).tolist(), key=lambda geom: geom == field, default=-1)
+        self.floor_m = 0.0 if floor is None else float(tree.pose.geom_xpos[floor, 2])
+        self.scene: dict[str, Any] = {}
         terrain = Number.table(1) if field is None else self._terrain(field)
 
         groups = self._groups()
@@ -77,7 +77,7 @@ class Surface:
                     "last_point": len(points := np.concatenate([points, balls])),
                     "centre": centre,
                     "radius": (np.linalg.norm(balls[:, :3] - centre, axis=1) + balls[:, 3]).max(),
-                    "is_body": kind.is_body,
+                    "kind": BODY if kind.is_body else FOOT,
                     "is_plain": field is None and along == across and not any(turning),
                     "along": kind.along,
                 }
@@ -94,12 +94,14 @@ class Surface:
         nodes, (half_m, _, height_m, _) = len(field.data), field.size
         self.scene |= {"terrain_nodes": nodes, "terrain_corner": centre[:2] - half_m}
         self.scene["terrain_spacing"] = 2 * half_m / (nodes - 1)
-        return Number.table(field.data.size, value=centre[2] + height_m * field.data.ravel())
+        return Number.table(
+            field.data.size, value=centre[2] - self.floor_m + height_m * field.data.ravel()
+        )
 
     def _groups(self) -> dict[_Kind, list[int]]:
         """The geoms of each patch, in the order of the links."""
         world, groups = self._tree.world, dict[_Kind, list[int]]()
-        if self._ground is None:
+        if self._ground < 0:
             return groups
         model, own = world.model, introspection.own_geoms(world.model)
         feet = set(model.geom_bodyid[own[list(world.robot.foot_geoms)]]) - {world.bodies.start}
@@ -127,5 +129,5 @@ class Surface:
             mass = 1 / model.body_invweight0[model.geom_bodyid[geom], 0]
             stiffness, damping, slack = spring(met.solref, met.solimp, mass, load_n, step_s)
             row = {"stiffness": stiffness, "damping": damping, "margin": met.margin - slack}
-            rows.append(row | {"friction_squared": met.friction**2})
+            rows.append(row | {"friction": met.friction})
         return Material.stack(rows)

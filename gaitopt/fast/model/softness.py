@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_STIFFNESS, MOST_DAMPING = 0.1, 0.2
+MOST_STIFFNESS, MOST_DAMPING = 0.3, 0.4
 """In units of m / h² and m / h, for a step h."""
 _DEPTHS = np.geomspace(1e-7, 1.0, 400)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.fast.records import Link
+from gaitopt.fast.records import Body, Link
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.simulation.world import World
@@ -56,6 +56,10 @@ class Tree:
             pose.xmat[bodies[0]].reshape(3, 3),
             *map(_axes_about, pose.xaxis[self.joints[1:]]),
         ]
+        self._parts: dict[int, list[int]] = {}
+        for body, link in self.link_of.items():
+            self._parts.setdefault(link, []).append(body)
+        self._inertias = [self._inertia(link) for link in range(len(self))]
 
     def __len__(self) -> int:
         return len(self.parents)
@@ -91,37 +95,50 @@ class Tree:
             first, last = np.searchsorted(patch_links, [link, link + 1])
             row = {"parent": parent, "branch": branch, "anchor": anchor, "axes": axes}
             row |= {"first_patch": first, "last_patch": last}
-            bodies = [body for body, owner in self.link_of.items() if owner == link]
-            rows.append(row | (self._mass_of(link, bodies) if bodies else {}))
+            rows.append(row | (self._weights(link) if link in self._parts else {}))
         return Link.stack(rows)
 
-    def _mass_of(self, link: int, bodies: list[int]) -> dict[str, Any]:
-        """The fields of a `Link` that follow from its bodies' masses."""
-        world, pose = self.world, self.pose
-        masses, rest = world.model.body_mass[bodies], world.rest
+    def bodies(self, mass_factor: float) -> np.ndarray:
+        """The `Body` table, with every mass times `mass_factor`."""
+        mass, moments, axes = map(np.array, zip(*self._inertias, strict=True))
+        moments = moments * mass_factor
+        excess = np.sqrt((moments[:, :2] - moments[:, 2:]).clip(0))[:, :, None] * axes[:, :2]
+        return Body.table(
+            len(self), mass=mass * mass_factor, least_inertia=moments[:, 2], excess_inertia=excess
+        )
+
+    def _masses(self, link: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The masses of a link's bodies, and their centres and principal axes in its frame."""
+        bodies, pose = self._parts[link], self.pose
         places = [self.local(link, pose.xipos[body], pose.ximat[body]) for body in bodies]
         centres, axes = map(np.array, zip(*places, strict=True))
-        centre = masses @ centres / masses.sum()
-        arms = centres - centre
+        return self.world.model.body_mass[bodies], centres, axes
+
+    def _inertia(self, link: int) -> tuple[float, np.ndarray, np.ndarray]:
+        """A link's mass, its principal moments from the greatest down, and their axes as rows."""
+        if link not in self._parts:
+            return 0.0, np.zeros(3), np.eye(3)
+        masses, centres, axes = self._masses(link)
+        arms = centres - masses @ centres / masses.sum()
         spread = np.einsum("b,bi,bj->ij", masses, arms, arms)
-        inertia = np.einsum("bik,bk,bjk->ij", axes, world.model.body_inertia[bodies], axes)
-        inertia += np.trace(spread) * np.eye(3) - spread
+        own = self.world.model.body_inertia[self._parts[link]]
+        inertia = (
+            np.einsum("bik,bk,bjk->ij", axes, own, axes) + np.trace(spread) * np.eye(3) - spread
+        )
         # Rounding keeps the axes of a symmetric body from following the last bits of the sum.
         moments, principal, size = np.empty(3), np.empty(9), np.trace(inertia)
         mujoco.mju_eig3(moments, principal, np.empty(4), (inertia / size).round(9).ravel())
-        excess = np.sqrt((moments[:2] - moments[2]).clip(0) * size) * principal.reshape(3, 3)[:, :2]
+        return masses.sum(), moments * size, principal.reshape(3, 3).T
 
-        base = world.bodies.start
+    def _weights(self, link: int) -> dict[str, Any]:
+        """The fields of a `Link` that follow from where its mass is."""
+        world, bodies, (masses, centres, _) = self.world, self._parts[link], self._masses(link)
+        base, first, ones = world.bodies.start, bodies[0], np.ones(len(bodies))
         shares = masses / world.model.body_subtreemass[base]
-        weights = np.column_stack(
-            [np.ones(len(bodies)), (rest.xipos[bodies] - rest.subtree_com[base])[:, :2]]
-        )
-        to_link = self.local(link, pose.xpos[bodies[0]], pose.xmat[bodies[0]])[1]
+        at_rest = (world.rest.xipos[bodies] - world.rest.subtree_com[base])[:, :2]
+        to_link = self.local(link, self.pose.xpos[first], self.pose.xmat[first])[1]
         return {
-            "mass": masses.sum(),
-            "centre": centre,
-            "least_inertia": moments[2] * size,
-            "excess_inertia": excess.T,
-            "moments": (weights.T * shares) @ np.column_stack([centres, np.ones(len(bodies))]),
-            "left_and_up": shares.sum() * rest.xmat[bodies[0]].reshape(3, 3)[1:] @ to_link.T,
+            "centre": masses @ centres / masses.sum(),
+            "moments": (np.vstack([ones, at_rest.T]) * shares) @ np.column_stack([centres, ones]),
+            "left_and_up": shares.sum() * world.rest.xmat[first].reshape(3, 3)[1:] @ to_link.T,
         }

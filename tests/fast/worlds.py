@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gaitopt.fast import FastEngine, why_not
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.table import GaitTable
 from gaitopt.robots.robot import load_robot
@@ -17,10 +18,10 @@ from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
 
 SHORT = Fidelity(step_s=0.002, warm_up_s=2.0, duration_s=4.0)
+FINE = Fidelity(step_s=0.001, warm_up_s=2.0, duration_s=4.0)
 
 
-@functools.cache
-def world_of(source, **ground):
+def new_world(source, **ground):
     """The world of a bundled robot, or of the text of a robot's TOML or MJCF."""
     with tempfile.TemporaryDirectory() as folder:
         if "\n" in source:
@@ -28,6 +29,9 @@ def world_of(source, **ground):
             path.write_text(source)
             source = path
         return World(load_robot(source), Ground(**{"contact_time_s": 0.004} | ground))
+
+
+world_of = functools.cache(new_world)
 
 
 def sines(world, amplitudes_deg, phases_deg, offsets_deg=0.0, rows=50):
@@ -55,8 +59,6 @@ def in_mujoco(world, frames_deg, periods_s, fidelity=SHORT, variation=Variation(
 
 def in_both(world, frames_deg, period_s=2.0, fidelity=SHORT, variation=Variation()):  # noqa: B008
     """The metrics of the fast engine, and those of MuJoCo."""
-    from gaitopt.fast import FastEngine, why_not
-
     assert why_not(world, [variation]) is None
     periods_s = np.full(len(frames_deg), period_s)
     fast = FastEngine(world).run(frames_deg, periods_s, fidelity, [variation] * len(periods_s))
