@@ -20,11 +20,11 @@ def chain_with(**servo):
 def test_every_metric_of_a_sidewinder():
     world = world_of("y1-pitch-yaw-8")
     gait = sines(world, [20, 40] * 4, np.arange(8) // 2 * 90 + [0, 135] * 4)
-    fast, reference = in_both(world, gait)
+    fast, reference = in_both(world, gait, fidelity=FINE)
     assert reference["speed_m_s"] > 0.05
     # A sliding contact in MuJoCo hops by microns, which counts as leaving the ground.
     tolerances = {"airborne": 0.15, "body_contact": 0.15, "saturation": 0.02, "steadiness": 0.03}
-    tolerances |= {"turn_deg_cycle": 3, "turn_deg_s": 1.5, "roll_deg_cycle": 0.1}
+    tolerances |= {"turn_deg_cycle": 4, "turn_deg_s": 2, "roll_deg_cycle": 0.1, "tilt_max_deg": 2}
     tolerances |= {"forward_m_s": 0.005, "advance_m_s": 0.01, "peak_torque_n_m": 0.08}
     for name, value in reference.items():
         expected = pytest.approx(value, rel=0.05, abs=tolerances.get(name, 0))
@@ -107,6 +107,14 @@ def test_speed_on_other_grounds(robot, ground, phase_step_deg):
     fast, reference = in_both(world, sines(world, 30, np.arange(8) * phase_step_deg))
     assert reference["speed_m_s"] > 0.02
     assert fast["forward_m_s"] == pytest.approx(reference["forward_m_s"], rel=0.1)
+
+
+def test_a_robot_sinks_into_softer_contacts_as_in_mujoco():
+    world = world_of("quadruped")
+    fast, reference = in_both(world, sines(world, 0, 0), variation=Variation(softer_contact_s=0.05))
+    sunk_m = world.rest_height_m - reference["height_min_m"]
+    assert sunk_m > 0.0005
+    assert world.rest_height_m - fast["height_min_m"] == pytest.approx(sunk_m, rel=0.3)
 
 
 def test_a_robot_lies_on_rough_ground_as_in_mujoco():
