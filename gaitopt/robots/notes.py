@@ -24,6 +24,12 @@ class Notes:
         """Note a sentence, given without its full stop."""
         self._names.setdefault(sentence, {}).update(dict.fromkeys(names))
 
+    def sentences(self) -> list[str]:
+        return [
+            f"{sentence}: {some_names(names)}" if names else sentence
+            for sentence, names in self._names.items()
+        ]
+
     def warn(self, file_name: str) -> None:
-        for sentence, names in self._names.items():
-            warn(f"{file_name}: {sentence}" + (f": {some_names(names)}." if names else "."))
+        for sentence in self.sentences():
+            warn(f"{file_name}: {sentence}.")

@@ -19,6 +19,7 @@ DENSITY_KG_M3 = (3.0, 30_000.0)
 """From less than any foam to more than any metal."""
 MAX_TORQUE_DENSITY_N_M_KG = 200.0
 """Geared actuators give less than this, so a robot cannot carry motors of greater efforts."""
+_MEETING = 0.15
 _ROD_WIDTH = 0.15
 """A link counts as at least a rod of this share of its length, since shapes are often left out."""
 _MESH_REMEDY = (
@@ -62,23 +63,26 @@ class Proportions:
             return [self._fault(huge, f"are over {LONGEST_LINK_M:g} m long")]
         if max(self._joints_m, shape_m.max()) < SHORTEST_ROBOT_M:
             return [f"the whole robot is under {SHORTEST_ROBOT_M:g} m long. {_UNIT_REMEDY}"]
-        # Where hinges meet, as in a hip, their spacing says nothing of a link's size.
-        spaced = shaped & (spacing_m > 0.3 * np.median(spacing_m)) & (spacing_m > 0)
-        if not spaced.any():
+        # Where hinges meet, as in a hip or at a wheel, their spacing says nothing of a link's size.
+        spaced = spacing_m > _MEETING * spacing_m.max()
+        if not (spaced & shaped).any():
             return []
-        ratio = shape_m / np.where(spaced, spacing_m, np.inf)
+        ratio = shape_m / np.where(spaced, spacing_m, np.median(spacing_m[spaced]))
+        spaced &= shaped
         small = spaced & (ratio < np.where(is_mesh, SMALL_MESH, SMALL_SHAPE))
         large = spaced & (ratio > LARGE_SHAPE)
         astray = spaced & is_mesh & (self._gap_m > np.maximum(shape_m, spacing_m) / 2)
         # One link may well be odd, so alone it must be far out, or be the base.
         odd_small = small & is_mesh & ((ratio < TINY_MESH) | (np.arange(len(ratio)) == 0))
         odd_large = shape_m > LARGE_SHAPE * max(self._joints_m, np.median(shape_m[shaped]))
-        for most, odd in ((small, odd_small), (large, odd_large & spaced)):
-            links = most if 2 * most.sum() >= spaced.sum() else odd
+        for most, odd in ((small, odd_small), (large, odd_large)):
+            links = most if 2 * most.sum() > spaced.sum() else odd
             if links.any():
-                times = np.median(ratio[links])
-                return [self._fault(links, f"are {times:.2g} times as long as their links")]
-        if 2 * astray.sum() >= spaced.sum():
+                times = float(f"{np.median(ratio[links]):.2g}")
+                return [
+                    self._fault(links, f"are {times:g} times as long as their joints are apart")
+                ]
+        if 2 * astray.sum() > spaced.sum():
             problem = "lie away from their joints and centres of mass"
             return [self._fault(astray, problem) + " Check their origins too."]
         return []

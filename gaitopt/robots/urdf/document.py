@@ -1,7 +1,9 @@
 """The links and joints of a URDF, read and checked. Lengths are metres and angles are radians."""
 
 import math
+import re
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -21,6 +23,8 @@ _SIZE_KEYS = {
 }
 _INERTIA_KEYS = (("ixx", "ixy", "ixz"), ("ixy", "iyy", "iyz"), ("ixz", "iyz", "izz"))
 _MAX_LENGTH_M = 1e4
+_NO_LIMIT_RAD = 1e3
+"""Exporters write a limit that a joint lacks as infinity, or as a huge number."""
 
 Colour = tuple[float, ...]
 
@@ -76,6 +80,11 @@ class UrdfJoint:
     damping: float
     friction: float
     mimic: Mimic | None
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether the joint turns without limits. Limits of 0 to 0 were never filled in."""
+        return self.kind == "continuous" or self.lower == self.upper == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +188,9 @@ def _joint(name: str, element: Element, links: dict[str, UrdfLink]) -> UrdfJoint
     if not np.linalg.norm(axis) > 0:
         raise InputError("<axis> is 0 0 0. Give a direction, or make the joint fixed.")
     limit, dynamics, mimic = (_child(element, tag) for tag in ("limit", "dynamics", "mimic"))
-    lower, upper = _number(limit, "lower"), _number(limit, "upper")
+    lower, upper = _bound(limit, "lower"), _bound(limit, "upper")
+    if kind == "revolute" and lower <= -_NO_LIMIT_RAD and upper >= _NO_LIMIT_RAD:
+        kind = "continuous"
     if lower > upper and kind in ("revolute", "prismatic"):
         raise InputError(f"<limit> has lower {lower:g} above upper {upper:g}. Swap them.")
     follows = None
@@ -218,13 +229,13 @@ def _root(links: dict[str, UrdfLink], joints: dict[str, UrdfJoint]) -> str:
     roots = [n for n, link in links.items() if n not in above and (n in parents or link.mass_kg)]
     if len(roots) > 1:
         raise InputError(f"no joint connects the links {listed(roots)}. Join them, or remove some.")
-    for name in above:
-        for _ in links:
-            name = above[name].parent if name in above else name
-            if name not in above:
-                break
-        else:
-            raise InputError(f"the link {name!r} is its own ancestor. Remove a joint of that loop.")
+    try:
+        TopologicalSorter({name: [joint.parent] for name, joint in above.items()}).prepare()
+    except CycleError as error:
+        name = error.args[1][0]
+        raise InputError(
+            f"the link {name!r} is its own ancestor. Remove a joint of that loop."
+        ) from None
     return roots[0] if roots else next(iter(links))
 
 
@@ -240,7 +251,21 @@ def _origin(element: Element) -> RigidTransform:
     if np.abs(xyz).max() > _MAX_LENGTH_M:
         raise InputError(f"<origin xyz> is {origin.get('xyz')!r:.60}. Give metres.")
     rotation = Rotation.from_euler("xyz", _numbers(origin, "rpy", 3))
+    if "quat_xyzw" in origin.attrib:
+        quat = _numbers(origin, "quat_xyzw", 4, None)
+        if not quat.any():
+            raise InputError("<origin quat_xyzw> is 0 0 0 0. Give 0 0 0 1 for no turn.")
+        by_rpy, rotation = rotation, Rotation.from_quat(quat)
+        if by_rpy.magnitude() and not rotation.approx_equal(by_rpy, atol=0.01):
+            raise InputError("<origin> has an rpy and a quat_xyzw that differ. Remove one.")
     return RigidTransform.from_components(xyz, rotation)
+
+
+def _bound(limit: Element, key: str) -> float:
+    """Return a lower or upper limit, which may be infinite."""
+    if infinite := re.fullmatch(r"([+-]?)\.?inf(inity)?", limit.get(key, "").strip().lower()):
+        return float(f"{infinite[1]}{_NO_LIMIT_RAD}")
+    return _number(limit, key)
 
 
 def _rating(limit: Element, key: str) -> float:

@@ -1,6 +1,8 @@
 """Imports URDF and xacro, as self-contained MJCF and a servo for each driven joint."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,13 +16,17 @@ from gaitopt.robots.notes import Notes
 from gaitopt.robots.physics.mujoco_api import compiling
 from gaitopt.robots.schema.description import RobotFile
 from gaitopt.robots.urdf import xacro_process
-from gaitopt.robots.urdf.bodies import body_inertias, rigid_bodies
+from gaitopt.robots.urdf.bodies import body_inertias, drop_hidden_shapes, rigid_bodies
 from gaitopt.robots.urdf.document import read_document
-from gaitopt.robots.urdf.drives import choose_servos
+from gaitopt.robots.urdf.drives import choose_servos, round_wheels
 from gaitopt.robots.urdf.model import urdf_spec
+from gaitopt.robots.urdf.rerooting import within_depth
+from gaitopt.robots.urdf.ros_packages import Resources
 from gaitopt.robots.urdf.shapes import ShapeReader
+from gaitopt.robots.urdf.unread import note_unread
 
 MAX_XACRO_WALL_S = 300
+_XACRO_SYNTAX = re.compile(r"<xacro:|\$\{|<macro\s|<include\s+filename|<(if|unless)\s+value")
 
 
 def import_urdf(path: Path, file: RobotFile) -> RobotFile:
@@ -29,21 +35,34 @@ def import_urdf(path: Path, file: RobotFile) -> RobotFile:
     Warns of whatever in the URDF had to be changed or left out.
     """
     text = with_prefixes_declared(read_xml_text(path))
-    if path.suffix.lower() == ".xacro" or "<xacro:" in text or "${" in text:
-        text = _expand_xacro(path)
-    document, notes = read_document(parse_xml(text)), Notes()
-    bodies = rigid_bodies(document, ShapeReader(path.parent, notes), notes)
+    notes = Notes()
+    resources = Resources(notes)
+    resources.mention(text)
+    if path.suffix.lower() == ".xacro" or _XACRO_SYNTAX.search(text):
+        text = _expand_xacro(path, notes)
+        resources.mention(text)
+    root = parse_xml(text)
+    note_unread(root, notes)
+    try:
+        document = read_document(root)
+    except InputError:
+        notes.warn(path.name)  # What was ignored may be why.
+        raise
+    bodies = rigid_bodies(document, ShapeReader(path.parent, resources, notes), notes)
     if not any(body.shapes for body in bodies):
         raise InputError(
             "no link has a collision or visual shape that can be read, so nothing could touch the "
             "ground. Put the meshes beside the file, or add <collision> elements."
         )
+    require_within(MAX_JOINTS, len(bodies) - 1, "hinges", "Make some fixed.")
+    bodies = within_depth(bodies)
     by_name = {body.hinge.name: (body.hinge, body) for body in bodies if body.hinge}
     hinges = dict(by_name[name] for name in document.joints if name in by_name)
-    require_within(MAX_JOINTS, len(hinges), "hinges", "Make some fixed.")
     inertias = body_inertias(bodies, notes)
-    mass_kg = sum(each.mass_kg for each in inertias)
-    names, servos = choose_servos(hinges, mass_kg, file, path.name, notes)
+    names, servos = choose_servos(hinges, file, path.name, notes)
+    round_wheels(bodies)
+    for body in bodies:
+        drop_hidden_shapes(body)
     with compiling():
         spec = urdf_spec(bodies, inertias, names, notes)
         spec.compile()
@@ -53,7 +72,7 @@ def import_urdf(path: Path, file: RobotFile) -> RobotFile:
     return file.model_copy(update=changes)
 
 
-def _expand_xacro(path: Path) -> str:
+def _expand_xacro(path: Path, notes: Notes) -> str:
     """Return a xacro file's URDF, from a process of its own with limits on time and memory."""
     if is_confined():
         raise InputError(
@@ -78,4 +97,7 @@ def _expand_xacro(path: Path) -> str:
     if done.returncode:
         last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise InputError(f"xacro: {output or last_line}")
-    return output
+    expanded = json.loads(output)
+    for sentence in expanded["notes"]:
+        notes.add(sentence)
+    return str(expanded["urdf"])

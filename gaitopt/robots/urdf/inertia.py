@@ -39,11 +39,13 @@ class Inertia:
     @classmethod
     def of_shapes(cls, mass_kg: float, shapes: list[LinkShape]) -> Self:
         """Spread a mass evenly through shapes."""
-        volumes = np.array([shape.volume_m3 for shape in shapes])
-        masses = mass_kg * volumes / volumes.sum()
-        pairs = zip(masses, shapes, strict=True)
+        solids = [shape.moments for shape in shapes]
+        density = mass_kg / sum(solid.volume_m3 for solid in solids)
         return cls.total(
-            [cls(m, each.centre_m, m * _tensor(each.covariance_m2)) for m, each in pairs]
+            [
+                cls(density * volume, centre, density * volume * _tensor(covariance))
+                for volume, centre, covariance in solids
+            ]
         )
 
     @classmethod

@@ -1,6 +1,5 @@
 """The solid shapes of a URDF's links, with their meshes read."""
 
-import itertools
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -10,57 +9,68 @@ from scipy.spatial.transform import RigidTransform
 
 from gaitopt.errors import InputError
 from gaitopt.robots.notes import Notes
+from gaitopt.robots.physics.surfaces import CORNERS, DIRECTIONS, ENDS, RIMS
 from gaitopt.robots.urdf.document import Geometry, UrdfLink
-from gaitopt.robots.urdf.meshes import read_hull
-from gaitopt.robots.urdf.ros_packages import find_resource
-
-_LONGEST_LIKELY_MESH_M = 10.0
-_CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
-# The mean of x², y² and z² over a solid, as shares of its bounding box's half sides squared.
-_SPREAD = {"box": (1 / 3,) * 3, "sphere": (1 / 5,) * 3, "cylinder": (1 / 4, 1 / 4, 1 / 3)}
-_ROUNDED_SPREAD = (1 / 4,) * 3
+from gaitopt.robots.urdf.meshes import Mesh, Moments, read_mesh
+from gaitopt.robots.urdf.ros_packages import AmbiguousFile, Resources
 
 
 @dataclass(frozen=True, eq=False)
 class LinkShape:
-    """A primitive or a convex hull, placed in some frame."""
+    """A primitive or a mesh, placed in some frame."""
 
     kind: str
     size: np.ndarray
     """MuJoCo's `size`, which a mesh leaves at 0."""
     pose: RigidTransform
-    points: np.ndarray
-    """A hull's vertices, or the corners of a primitive's bounding box, in its own frame."""
-    is_visual: bool
+    solid: Mesh
+    """In the shape's own frame. A primitive has points on its surface, and exact moments."""
+    is_visual: bool = False
 
     def moved(self, pose: RigidTransform) -> Self:
         return replace(self, pose=pose * self.pose)
 
     @property
-    def volume_m3(self) -> float:
-        """The volume of the bounding box, less the corners that a rounded shape lacks."""
-        filled = {"box": 1.0, "cylinder": np.pi / 4}.get(self.kind, np.pi / 6)
-        return float(np.ptp(self.points, axis=0).prod() * filled)
+    def points(self) -> np.ndarray:
+        """Points that span the shape."""
+        return np.asarray(self.pose.apply(self.solid.points))
 
     @property
-    def centre_m(self) -> np.ndarray:
-        return np.asarray(self.pose.apply((self.points.min(axis=0) + self.points.max(axis=0)) / 2))
+    def moments(self) -> Moments:
+        volume, centre, covariance = self.solid.moments
+        matrix = self.pose.as_matrix()
+        axes = matrix[:3, :3]
+        return Moments(volume, axes @ centre + matrix[:3, 3], axes @ covariance @ axes.T)
 
-    @property
-    def covariance_m2(self) -> np.ndarray:
-        """The second moments of a uniform solid about its centre, for unit mass."""
-        half_sides = np.ptp(self.points, axis=0) / 2
-        spread = np.multiply(_SPREAD.get(self.kind, _ROUNDED_SPREAD), half_sides**2)
-        axes = self.pose.rotation.as_matrix()
-        return np.asarray(axes @ np.diag(spread) @ axes.T)
+
+def primitive(kind: str, sizes: np.ndarray, pose: RigidTransform) -> LinkShape:
+    """Return a box, a cylinder, a capsule or a sphere, given the sizes that URDF has for it."""
+    if kind == "box":
+        size, volume, spread = sizes / 2, sizes.prod(), sizes**2 / 12
+        points = CORNERS * size
+    else:
+        radius, half = sizes[0], 0.0 if kind == "sphere" else sizes[1] / 2
+        size = np.array([radius, half, 0.0])
+        # A capsule is a cylinder and the two halves of a ball, whose centres lie 3/8 of it out.
+        tube, ball = (
+            2 * np.pi * radius**2 * half,
+            0.0 if kind == "cylinder" else 4 / 3 * np.pi * radius**3,
+        )
+        across = tube * radius**2 / 4 + ball * radius**2 / 5
+        along = tube * half**2 / 3 + ball * (half**2 + 3 / 4 * half * radius + radius**2 / 5)
+        volume, spread = tube + ball, np.array([across, across, along]) / (tube + ball)
+        rounded = (ENDS[:, None] * half + radius * DIRECTIONS).reshape(-1, 3)
+        points = rounded if ball else RIMS * [radius, radius, half]
+    solid = Mesh(points, points, Moments(float(volume), np.zeros(3), np.diag(spread)))
+    return LinkShape(kind, size, pose, solid)
 
 
 class ShapeReader:
     """Makes the shapes of links, reading each mesh file once."""
 
-    def __init__(self, folder: Path, notes: Notes) -> None:
-        self._folder, self._notes = folder, notes
-        self._hulls: dict[str, np.ndarray] = {}
+    def __init__(self, folder: Path, resources: Resources, notes: Notes) -> None:
+        self._folder, self._resources, self._notes = folder, resources, notes
+        self._meshes: dict[str, Mesh] = {}
 
     def shapes(self, link: UrdfLink) -> list[LinkShape]:
         """Return a link's collision shapes, or failing that the visual ones that can be read.
@@ -94,35 +104,23 @@ class ShapeReader:
         """Return the shapes that can be made, and what is wrong with each other one."""
         shapes, problems = [], []
         for geometry in geometries:
+            if geometry.kind != "mesh":
+                shapes.append(primitive(geometry.kind, geometry.size, geometry.pose))
+                continue
             try:
-                size, points = self._size_and_points(geometry)
+                solid = self._mesh(geometry.filename).scaled(geometry.size)
+            except AmbiguousFile as error:
+                raise InputError(f"{error}.") from None
             except InputError as error:
                 problems.append(str(error))
             else:
-                shapes.append(LinkShape(geometry.kind, size, geometry.pose, points, is_visual))
-        return shapes, problems
+                shapes.append(LinkShape("mesh", np.zeros(3), geometry.pose, solid))
+        return [replace(shape, is_visual=is_visual) for shape in shapes], problems
 
-    def _size_and_points(self, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-        if geometry.kind == "mesh":
-            points = self._hull(geometry.filename) * geometry.size
-            if np.ptp(points, axis=0).max() > _LONGEST_LIKELY_MESH_M:
-                self._notes.add(
-                    f"A mesh is over {_LONGEST_LIKELY_MESH_M:g} m long. If it is in millimetres, "
-                    'give it scale="0.001 0.001 0.001"',
-                    Path(geometry.filename).name,
-                )
-            return np.zeros(3), points
-        if geometry.kind == "box":
-            return geometry.size / 2, _CORNERS * geometry.size / 2
-        radius = geometry.size[0]
-        half_length = 0.0 if geometry.kind == "sphere" else geometry.size[1] / 2
-        half_height = half_length if geometry.kind == "cylinder" else half_length + radius
-        return np.array([radius, half_length, 0.0]), _CORNERS * [radius, radius, half_height]
-
-    def _hull(self, filename: str) -> np.ndarray:
-        if filename not in self._hulls:
-            path = find_resource(filename, self._folder)
+    def _mesh(self, filename: str) -> Mesh:
+        if filename not in self._meshes:
+            path = self._resources.find(filename, self._folder)
             if path is None:
                 raise InputError(f"{filename!r:.200} is not in or near {self._folder}")
-            self._hulls[filename] = read_hull(path)
-        return self._hulls[filename]
+            self._meshes[filename] = read_mesh(path)
+        return self._meshes[filename]

@@ -8,6 +8,7 @@ reach no other object.
 
 import ast
 import contextlib
+import json
 import re
 import sys
 from pathlib import Path
@@ -18,7 +19,8 @@ from defusedxml import minidom
 from gaitopt.errors import InputError
 from gaitopt.files.limits import MAX_FILE_BYTES, require_within
 from gaitopt.files.xml import parse_xml, read_xml_text, with_prefixes_declared
-from gaitopt.robots.urdf.ros_packages import candidates, find_resource
+from gaitopt.robots.notes import Notes
+from gaitopt.robots.urdf.ros_packages import Resources
 
 MAX_CPU_S = 20
 MAX_MEMORY_BYTES = 2**30
@@ -36,9 +38,19 @@ _MEMBERS = {
 }
 _PLAIN_FIELDS = re.compile(r"(?:[^{}]|\{\{|\}\}|\{\w*(?::[^{}]*)?\})*+")
 _MEMBER_FUNCTION = "<member>"
-# Before ROS Melodic, xacro's tags and macro calls needed no prefix.
-_KEYWORDS = ("include", "property", "macro", "insert_block", "if", "unless")
+# Up to ROS Melodic, xacro's tags and macro calls needed no prefix. Gazebo has tags of the same
+# names, so each is known by an attribute.
+_KEYWORDS = {
+    "include": "filename",
+    "property": "name",
+    "macro": "name",
+    "arg": "default",
+    "insert_block": "name",
+    "if": "value",
+    "unless": "value",
+}
 _URDF_TAGS = "link joint inertial inertia visual collision origin material transmission gazebo"
+_PLAIN_INSIDE = ("gazebo", "transmission", "ros2_control", "mujoco")
 
 
 class _CheckedExpression(ast.NodeTransformer):
@@ -80,11 +92,12 @@ def _evaluate(expression: str, symbols: Any, local_symbols: Any = None) -> Any:
 class _Expansion:
     """The replacements for the library's own functions, for one file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, notes: Notes) -> None:
         import xacro
         from xacro import substitution_args
 
         self._xacro, self._path = xacro, path
+        self._resources = Resources(notes)
         self._macro_call = xacro.handle_macro_call
         xacro.safe_eval = substitution_args.eval = _evaluate
         xacro.parse, xacro.abs_filename_spec = self._parse, self._locate
@@ -127,9 +140,8 @@ class _Expansion:
     def _locate(self, name: str) -> str:
         """Return the path of an included file or a pattern, or the name itself if there is none."""
         if re.search(r"[*?\[]", name):
-            places = (place for place in candidates(name, self._folder()) if place.parent.is_dir())
-            return str(next(places, name))
-        found = find_resource(name, self._folder())
+            return str(self._resources.find_pattern(name, self._folder()) or name)
+        found = self._resources.find(name, self._folder())
         # The file's own name in a missing package must not pass for that package's file.
         return name if found is None or str(found) in self._xacro.filestack else str(found)
 
@@ -145,18 +157,39 @@ class _Expansion:
             raise InputError("it includes itself. Remove that <xacro:include>")
         text = with_prefixes_declared(read_xml_text(path))
         parse_xml(text)
+        self._resources.mention(text)
         document = minidom.parseString(text)
-        for element in document.documentElement.childNodes:
-            if element.nodeName in _KEYWORDS:
+        for element in document.getElementsByTagName("*"):
+            is_foreign = element.tagName == "property" and _is_inside(element, _PLAIN_INSIDE)
+            if element.hasAttribute(_KEYWORDS.get(element.tagName, "")) and not is_foreign:
                 element.tagName = element.nodeName = f"xacro:{element.tagName}"
         return document
 
     def _call_macro(self, node: Any, macros: Any, symbols: Any) -> bool:
-        if node.tagName in macros and node.tagName not in _URDF_TAGS.split():
-            inside = [macro.body.getAttribute("name") for macro in self._xacro.macrostack]
-            if node.tagName not in inside and node.parentNode.nodeName != "geometry":
-                node.tagName = f"xacro:{node.tagName}"
+        if node.tagName in macros and self._is_call(node, macros[node.tagName]):
+            node.tagName = f"xacro:{node.tagName}"
         return bool(self._macro_call(node, macros, symbols))
+
+    def _is_call(self, node: Any, macro: Any) -> bool:
+        """Return whether a tag with a macro's name and no prefix calls it, or is a plain tag."""
+        if macro in self._xacro.macrostack or node.tagName in _URDF_TAGS.split():
+            return False
+        if node.parentNode.nodeName == "geometry" or _is_inside(node, _PLAIN_INSIDE):
+            return False
+        if node.parentNode.nodeName == "robot":
+            return True
+        blocks = [param for param in macro.params if param.startswith("*")]
+        required = set(macro.params) - set(blocks) - set(macro.defaultmap)
+        has_blocks = any(child.nodeType == child.ELEMENT_NODE for child in node.childNodes)
+        fits = required <= set(node.attributes.keys()) <= set(macro.params)
+        return fits and has_blocks == bool(blocks)
+
+
+def _is_inside(node: Any, tags: tuple[str, ...]) -> bool:
+    while (node := node.parentNode) is not None:
+        if node.nodeName in tags:
+            return True
+    return False
 
 
 def _limit_resources() -> None:
@@ -170,16 +203,17 @@ def _limit_resources() -> None:
 
 
 def main() -> int:
-    """Print the URDF of the file in `sys.argv` and return 0, or print the problem and return 2."""
+    """Print the URDF of the file in `sys.argv` as JSON and return 0, or the problem and 2."""
     _limit_resources()
+    notes = Notes()
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            text = _Expansion(Path(sys.argv[1])).urdf()
+            text = _Expansion(Path(sys.argv[1]), notes).urdf()
         require_within(MAX_FILE_BYTES, len(text), "bytes of URDF", "Simplify the model.")
     except InputError as error:
         print(error, end="")
         return 2
-    print(text)
+    print(json.dumps({"urdf": text, "notes": notes.sentences()}))
     return 0
 
 

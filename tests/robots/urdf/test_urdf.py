@@ -11,7 +11,7 @@ from gaitopt.evaluation.task import Task
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.resolution import resolve_robot
 from gaitopt.robots.robot import load_robot
-from gaitopt.robots.urdf.meshes import MAX_HULL_VERTICES, read_hull
+from gaitopt.robots.urdf.meshes import MAX_HULL_VERTICES, read_mesh
 from gaitopt.scoring.conditions import SCREEN, StageSettings
 from tests.robots.urdf_models import (
     BOX,
@@ -41,7 +41,6 @@ def test_limits_become_servos_and_the_base_is_free(tmp_path):
     assert robot.size_m == pytest.approx((0.24, 0.04, 0.04))
 
 
-@pytest.mark.filterwarnings("ignore:the robot falls over")
 def test_a_turned_tree_has_the_kinematics_and_inertia_that_mujoco_reads(tmp_path):
     skew = 'xyz="0.1 0.02 -0.03" rpy="0.3 -0.5 0.9"'
     text = worm(
@@ -50,7 +49,8 @@ def test_a_turned_tree_has_the_kinematics_and_inertia_that_mujoco_reads(tmp_path
         mast=link("mast", mass=0.25) + joint("bolt", "trunk", "mast", "fixed", "", skew),
         neck=joint("neck", "mast", "head", origin=skew),
     )
-    ours, theirs = compiled(load(tmp_path, text)), mujoco.MjModel.from_xml_string(text)
+    with pytest.warns(GaitoptWarning, match="falls over"):
+        ours, theirs = compiled(load(tmp_path, text)), mujoco.MjModel.from_xml_string(text)
     ours.dof_armature[:] = 0
     found = []
     for model in (ours, theirs):
@@ -232,14 +232,16 @@ MESHES = {
 
 @pytest.mark.parametrize("name", MESHES)
 def test_each_mesh_format_gives_the_same_hull(tmp_path, name):
-    hull = read_hull(write(tmp_path / name, MESHES[name]))
+    hull = read_mesh(write(tmp_path / name, MESHES[name])).hull
     assert sorted(hull.tolist()) == sorted(TETRAHEDRON.tolist())
 
 
 def test_a_fine_mesh_keeps_its_size_in_few_vertices(tmp_path):
     points = np.random.default_rng(0).normal(size=(2000, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    hull = read_hull(write(tmp_path / "a.obj", "".join(f"v {x} {y} {z}\n" for x, y, z in points)))
+    hull = read_mesh(
+        write(tmp_path / "a.obj", "".join(f"v {x} {y} {z}\n" for x, y, z in points))
+    ).hull
     assert len(hull) == MAX_HULL_VERTICES
     assert (points[:200] @ hull.T).max(axis=1).min() > 0.88
 
@@ -255,7 +257,7 @@ def test_a_fine_mesh_keeps_its_size_in_few_vertices(tmp_path):
 )
 def test_an_unreadable_mesh_is_explained(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
-        read_hull(write(tmp_path / name, content))
+        read_mesh(write(tmp_path / name, content))
 
 
 @pytest.mark.parametrize(
