@@ -94,6 +94,8 @@ class Task:
             {NOMINAL: Variation(role=Role.NOMINAL)} | PERTURBATIONS | randomised | stressed
         )
         self.search_variations = [NOMINAL, *randomised]
+        self.is_stressed = search.ladder and not search.random_robots
+        """Whether rounds of islands screen under stress. Random robots take its place."""
         self.search_stage = Stage.SCREEN if search.ladder else Stage.FIXED
         # Among obstacles no two cycles are alike, so the first predict nothing of the rest.
         self.has_even_ground = all(ground.kind in ("flat", "tube") for ground in experiment.ground)

@@ -48,6 +48,8 @@ class Search(Settings):
         engine: What screens candidates: "fast", "mujoco", or "auto" for fast wherever it can be.
             `load_experiment` and `run` fill in the engine that is used.
         auto_engine: The `engine` that was filled in, which a changed experiment chooses again.
+        init: Where an island starts: at the best sample of a seed pattern, or "uniform".
+        keep: Which screened episodes are stored: "all", or "best" for a long search.
         ladder: Screen and then confirm candidates. If false, score all at one fixed fidelity.
         step: Physics time step of the search's episodes, in seconds.
         duration: Measured length of the search's episodes, in seconds.
@@ -73,6 +75,8 @@ class Search(Settings):
     stagnation: int | None = Field(default=None, ge=1)
     engine: Literal["auto", "fast", "mujoco"] | None = None
     auto_engine: Literal["fast", "mujoco"] | None = None
+    init: Literal["patterns", "uniform"] | None = None
+    keep: Literal["all", "best"] = "all"
     ladder: bool = True
     step: float | None = Field(default=None, ge=1e-5, le=0.1)
     duration: float | None = Field(default=None, gt=0, le=MAX_DURATION_S)
@@ -97,7 +101,7 @@ class Search(Settings):
             raise ValueError(f'should be a whole number from 1 to {MAX_ISLANDS}, or "auto"')
         return int(islands)
 
-    @field_validator("engine", mode="before")
+    @field_validator("engine", "init", "keep", mode="before")
     @classmethod
     def _in_lower_case(cls, name: Any) -> Any:
         return name.strip().lower() if isinstance(name, str) else name

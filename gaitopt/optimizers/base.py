@@ -1,5 +1,6 @@
 """The ask/tell interface that every optimiser shares."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -29,6 +30,12 @@ def equal_but_for_rounding(bounds: Bounds, first: np.ndarray, second: np.ndarray
     """For two arrays of candidates, shape (n, genes), which rows agree. Shape (n,)."""
     gaps = np.abs(bounds.difference(first, second))
     return np.asarray((gaps <= ROUNDING_SHARE * bounds.width).all(axis=1))
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
+    """(count, size) numbers in [0, 1], each column with one in each of `count` equal strata."""
+    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    return (strata + rng.random((count, size))) / count
 
 
 class Optimizer(ABC):
@@ -171,6 +178,13 @@ class Optimizer(ABC):
         missing = max(size - len(self.starts), 0)
         return np.vstack([self.starts, self.bounds.sample(self.rng, missing)])
 
+    def _first_samples(self, count: int) -> np.ndarray:
+        """Every warm start, then about `count` samples of the seed patterns or the whole space."""
+        patterns = self.families or [SeedPattern(len(self.bounds), self.bounds.from_unit)]
+        each = math.ceil(count / len(patterns))
+        samples = [one.genes(latin_hypercube(self.rng, each, one.size)) for one in patterns]
+        return np.vstack([self.starts, *samples])
+
     def _validated(self, rows: np.ndarray, what: str, error: type[GaitoptError]) -> np.ndarray:
         """`rows` repaired to the bounds. Raises `error`, naming `what`, if they are malformed."""
         rows = np.asarray(rows, dtype=float)
@@ -179,21 +193,3 @@ class Optimizer(ABC):
         if not np.isfinite(rows).all():
             raise error(f"{what} must be finite numbers.")
         return self.bounds.repair(rows)
-
-
-class MultiFidelityOptimizer(Optimizer):
-    """An optimiser that can ask for some of its candidates to be scored again, more accurately.
-
-    After a `tell`, the caller either answers `reevaluation_requests` with `tell_reevaluated`, or
-    declines by calling `ask`. Both leave the requests empty.
-    """
-
-    reevaluation_requests: dict[int, np.ndarray] = {}
-    """The genes of each candidate to score again, by its number in the order asked."""
-    can_go_on = False
-    """Whether the next batches are the same if `reevaluation_requests` are declined. Any that
-    matter later are requested again."""
-
-    @abstractmethod
-    def tell_reevaluated(self, scores: np.ndarray) -> None:
-        """Take an accurate score for each of `reevaluation_requests`, in order."""

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 from pydantic import Field
-from threadpoolctl import ThreadpoolController
 
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer, equal_but_for_rounding
+from gaitopt.optimizers.local import LocalOptimizer, one_blas_thread
 
 # Spreads are standard deviations in the unit cube.
 EXPLORING_SPREAD = 0.3
 REFINING_SPREAD = 0.1
+# pycma cannot hold a gene still.
+MIN_SCALE = 0.01
 CONVERGED_SPREAD = 1e-8
 MAX_SPREAD = 1.0
 # In grid steps. Any narrower, and a grid gene would never try its neighbouring values again.
@@ -29,7 +31,7 @@ MAX_CONDITION_NUMBER = 1e12
 MAX_DEVIATION = 8.0
 
 
-class CmaEs(Optimizer):
+class CmaEs(LocalOptimizer):
     """CMA-ES in the unit cube without bounds. Each sample is scored at its nearest valid point.
 
     Clipping puts candidates exactly on a bound, where many optima lie, and a phase needs no care
@@ -43,16 +45,16 @@ class CmaEs(Optimizer):
         population: int | None = Field(None, ge=4, le=MAX_BATCH)
 
     options: Options
-    scales: np.ndarray | float = 1.0
-    """Each gene's first spread, as a multiple of `sigma`."""
     _strategy: Any = None
     _instances = 0
     _best: np.ndarray | None = None
     _best_score = -np.inf
 
     @property
-    def centre(self) -> np.ndarray:
+    def centre(self) -> np.ndarray | None:
         """The valid candidate nearest to the distribution's mean, shape (genes,)."""
+        if self._strategy is None:
+            return None
         return self.bounds.from_unit(self._strategy.mean[None, : len(self.bounds)])[0]
 
     def _ask(self) -> np.ndarray:
@@ -142,7 +144,9 @@ class CmaEs(Optimizer):
             "signals_filename": "",
             "verbose": -9,
         }
-        scales = np.broadcast_to(self.scales, len(self.bounds))[genes]
+        scales = np.ones(len(genes))
+        if self.neighbourhood and refining and not self.options.sigma:
+            scales = np.maximum(self._spread()[genes] / sigma, MIN_SCALE)
         if step.any() or (scales != 1).any():
             settings["CMA_stds"] = np.maximum(step / 2 / sigma, scales)
             settings["minstd"] = MIN_GRID_SPREAD * step
@@ -209,16 +213,3 @@ def _pycma() -> Any:
         for name in hidden:
             del sys.modules[name]
     return cma
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def one_blas_thread() -> Any:
-    """A context that limits BLAS to one thread.
-
-    The last bits of a matrix product vary with the thread count, and resuming needs them.
-    """
-    return _thread_pools().limit(limits=1)

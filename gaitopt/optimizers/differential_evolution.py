@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
+from gaitopt.optimizers.local import LocalOptimizer
 
 # The adaptive strategy is JADE, by Jingqiao Zhang and Arthur Sanderson, without its archive.
 LEADING_SHARE = 0.15
@@ -15,7 +16,7 @@ RATE_SCATTER = 0.1
 COLLAPSED_SPREAD = 1e-10
 
 
-class DifferentialEvolution(Optimizer):
+class DifferentialEvolution(LocalOptimizer):
     """Differential evolution: a trial replaces its member if it is strictly fitter.
 
     The trial is the member x crossed with a mutant. With u, v and w three other members, that is

@@ -11,6 +11,7 @@ from deap import tools
 from pydantic import Field, model_validator
 
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
+from gaitopt.optimizers.local import LocalOptimizer
 
 BLEND_OVERSHOOT = 0.5
 # Linear scaling as in Matthew Wall's GAlib: the best gets this multiple of the mean share.
@@ -24,7 +25,7 @@ class _Individual(NamedTuple):
     fitness: float
 
 
-class GeneticAlgorithm(Optimizer):
+class GeneticAlgorithm(LocalOptimizer):
     """A genetic algorithm in which children replace their parents, apart from the elite.
 
     A child that is a copy of its parent inherits the score, and is not asked for.
@@ -120,7 +121,9 @@ class GeneticAlgorithm(Optimizer):
             fresh = self.bounds.sample(self.rng, len(children))
             return np.where(self._genes_to_redraw(len(children), p_mut), fresh, children)
         # Under a grid step wide, nearly every mutation would be snapped away.
-        sigmas = np.maximum(self.options.sigma * self.bounds.width, self.bounds.step).tolist()
+        sigmas = np.maximum(
+            self._scaled(self.options.sigma) * self.bounds.width, self.bounds.step
+        ).tolist()
         means = [0.0] * len(sigmas)
         return np.array([tools.mutGaussian(c, means, sigmas, p_mut)[0] for c in children.tolist()])
 

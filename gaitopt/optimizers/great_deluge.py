@@ -1,11 +1,12 @@
 """Gunter Dueck's great deluge, and Dennis Krupke's form with a growing radius and credits."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
+from gaitopt.optimizers.local import LocalOptimizer
 
 # As a share of a gene's range. Without the option `stride`, a gene on a grid moves by one step
 # instead, as stored runs did. So a new run with a grid writes this value out.
@@ -16,7 +17,7 @@ MAX_DOUBLINGS = 60
 MAX_TRIALS = 10**9
 
 
-class GreatDeluge(Optimizer):
+class GreatDeluge(LocalOptimizer):
     """Moves to any neighbour whose score reaches a water level, which rises with each move.
 
     A batch holds the next `lookahead` trials as they would be if each were rejected. Trials after
@@ -45,6 +46,10 @@ class GreatDeluge(Optimizer):
     _credits: int | None
     _draws: np.ndarray
     """Uniform numbers for the coming trials, a row each."""
+
+    @classmethod
+    def may_finish(cls, options: Any) -> bool:
+        return options.credits is not None
 
     def _ask(self) -> np.ndarray:
         if self.position is None:
@@ -117,10 +122,11 @@ class GreatDeluge(Optimizer):
         """
         width, step, stride = self.bounds.width, self.bounds.step, self.options.stride
         radius = radius[:, None]
-        smooth = (2 * draws - 1) * width * np.minimum(radius * (stride or DEFAULT_STRIDE), 1)
+        strides = self._scaled(stride or DEFAULT_STRIDE)
+        smooth = (2 * draws - 1) * width * np.minimum(radius * strides, 1)
         if not step.any():
             return smooth
         span = width / np.where(step > 0, step, np.inf)
-        steps_per_stride = np.maximum(np.rint((stride or 0) * span), 1)
+        steps_per_stride = np.maximum(np.rint(strides * bool(stride) * span), 1)
         reach = np.minimum(radius * steps_per_stride, np.rint(span))
         return np.where(step > 0, (np.floor(draws * (2 * reach + 1)) - reach) * step, smooth)

@@ -1,7 +1,5 @@
 """MAP-Elites (Mouret and Clune 2015) on pyribs: the best candidate of every kind."""
 
-import math
-
 import numpy as np
 from pydantic import Field
 
@@ -29,11 +27,7 @@ class MapElites(Optimizer):
     def _ask(self) -> np.ndarray:
         if self._emitter is not None and not self._emitter.archive.empty:
             return self.bounds.from_unit(self._emitter.ask())
-        if not self.families:
-            return self._first_batch(self.options.samples)
-        count = math.ceil(self.options.samples / len(self.families))
-        samples = [p.genes(self.rng.random((count, p.size))) for p in self.families]
-        return np.vstack([self.starts, *samples])
+        return self._first_samples(self.options.samples)
 
     def _tell(self, scores: np.ndarray) -> None:
         # Imported here: pyribs takes seconds to load, which checking an experiment should not.

@@ -1,6 +1,5 @@
 """NSGA-II (Deb et al., 2002) on DEAP's selection and operators, for several objectives."""
 
-import bisect
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +10,12 @@ from pydantic import Field
 from gaitopt.optimizers.auto import Auto
 from gaitopt.optimizers.base import (
     MAX_BATCH,
-    MultiFidelityOptimizer,
     Optimizer,
     equal_but_for_rounding,
 )
 from gaitopt.optimizers.bounds import Bounds
 from gaitopt.optimizers.genetic_algorithm import private_random
+from gaitopt.optimizers.local import Neighbourhood
 from gaitopt.optimizers.pareto import idleness, pareto_ranks
 
 MAX_POPULATION = 2000
@@ -29,6 +28,8 @@ PATTERN_SPREAD = 0.12
 # Large batches cost the driver less for each candidate, and fill more workers.
 CANDIDATES_PER_WIDENING = 20_000
 MAX_WIDENING = 8
+CLIMB_CANDIDATES = 1000
+RECLIMB_SPREADS = 0.08, 0.03
 
 
 class _Fitness(base.Fitness):
@@ -56,7 +57,7 @@ class _Member:
     """What the caller knows it by."""
 
 
-class Nsga2(MultiFidelityOptimizer):
+class Nsga2(Optimizer):
     """Keeps a population spread along the Pareto front, and refines one end of it with `auto`.
 
     NSGA-II alone reaches the ends of a front slowly. So `auto` maximises the scores given to
@@ -83,20 +84,15 @@ class Nsga2(MultiFidelityOptimizer):
         starts: np.ndarray | None = None,
     ) -> None:
         super().__init__(bounds, seed, options, starts)
-        # `auto` gets the seed itself, and so begins as it does in a search for one objective.
-        self.rng = np.random.default_rng(self.rng.integers(2**63))
         self._members: list[_Member] = []
         self._reports: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._auto: Auto | None = None
-        if self.options.auto_share:
-            self._auto = Auto(bounds, seed, Auto.Options(samples=self.options.samples), starts)
         self._auto_rows = 0
         """How many rows of the waiting batch are `auto`'s. They come first."""
         self._children_due = 0.0
-        self._told = self._auto_told = 0
-        # From each of these positions in `auto`'s order, position here = its position + offset.
-        self._positions: list[int] = []
-        self._offsets: list[int] = []
+        self._told = self._auto_told = self._climb = 0
+        self._best: np.ndarray | None = None
+        self._best_score = -np.inf
 
     def report(self, numbers: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         """Take the objectives of the next candidates of the waiting batch.
@@ -115,11 +111,6 @@ class Nsga2(MultiFidelityOptimizer):
             member.fitness = fitnesses.get(member.number, member.fitness)
         self._members = self._survivors(self._members)
 
-    def tell_reevaluated(self, scores: np.ndarray) -> None:
-        assert self._auto is not None
-        self._auto.tell_reevaluated(scores)
-        self._forward_requests(self._auto)
-
     def adopt(self, candidates: np.ndarray) -> bool:
         split = self._auto_rows
         if not equal_but_for_rounding(self.bounds, candidates, self.asked)[split:].all():
@@ -132,13 +123,14 @@ class Nsga2(MultiFidelityOptimizer):
     def _ask(self) -> np.ndarray:
         widening = min(max(self._told // CANDIDATES_PER_WIDENING, 1), MAX_WIDENING)
         size, share = self.options.population * widening, self.options.auto_share
-        self.reevaluation_requests, self._auto_rows = {}, 0
-        if self._auto is None:
-            return self._children(size) if self._members else self._first_samples()
+        self._auto_rows = 0
+        if not share:
+            return (
+                self._children(size) if self._members else self._first_samples(self.options.samples)
+            )
         batches = []
         if self._children_due < size:
-            self._auto.families = self.families
-            batches.append(self._auto.ask())
+            batches.append(self._climbing().ask())
             self._auto_rows = len(batches[0])
             if self._members:
                 self._children_due += self._auto_rows * (1 - share) / share
@@ -156,19 +148,25 @@ class Nsga2(MultiFidelityOptimizer):
         newcomers = map(_Member, self.asked, _fitnesses(values, violations), numbers.tolist())
         self._members = self._survivors([*self._members, *newcomers])
         if self._auto and (split := self._auto_rows):
-            self._positions.append(self._auto_told)
-            self._offsets.append(self._told - self._auto_told)
             self._auto_told += split
             measures = None if self.measures is None else self.measures[:split]
             self._auto.tell(scores[:split], measures)
-            self._forward_requests(self._auto)
+        if scores.max() > self._best_score:
+            self._best, self._best_score = self.asked[scores.argmax()], scores.max()
         self._told += len(scores)
 
-    def _forward_requests(self, auto: Auto) -> None:
-        self.reevaluation_requests = {
-            position + self._offsets[bisect.bisect_right(self._positions, position) - 1]: genes
-            for position, genes in auto.reevaluation_requests.items()
-        }
+    def _climbing(self) -> Auto:
+        """The present `auto`. Each is followed by one from the best so far, then by a new one."""
+        climb = self._auto_told // CLIMB_CANDIDATES
+        if self._auto is None or climb > self._climb:
+            seed = np.random.SeedSequence(self.rng.integers(2**63))
+            starts, near = self.starts if self._auto is None else None, None
+            if climb % 2 and self._best is not None:
+                starts, near = self._best[None], Neighbourhood(RECLIMB_SPREADS, CLIMB_CANDIDATES)
+            options = Auto.Options(samples=self.options.samples)
+            self._auto, self._climb = Auto(self.bounds, seed, options, starts, near), climb
+            self._auto.families = self.families
+        return self._auto
 
     def _survivors(self, members: list[_Member]) -> list[_Member]:
         """Acceptable candidates by front and crowding distance, then the rest by shortfall."""
@@ -188,14 +186,6 @@ class Nsga2(MultiFidelityOptimizer):
         else:
             chosen = tools.selBest(acceptable, size)
         return [*chosen, *members[len(acceptable) :]][:size]
-
-    def _first_samples(self) -> np.ndarray:
-        """The warm starts, then samples of the seed patterns, or of the whole space if none."""
-        if not self.families:
-            return self._first_batch(self.options.samples)
-        count = max(1, self.options.samples // len(self.families))
-        samples = [each.genes(self.rng.random((count, each.size))) for each in self.families]
-        return np.vstack([self.starts, *samples])
 
     def _children(self, count: int) -> np.ndarray:
         """`count` children, whose parents win tournaments by dominance and crowding distance."""

@@ -4,9 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
+from gaitopt.optimizers.local import LocalOptimizer
 
 
-class RandomSearch(Optimizer):
+class RandomSearch(LocalOptimizer):
     """Asks for the warm starts, then uniform samples. The batch size changes nothing."""
 
     class Options(Optimizer.Options):
@@ -15,9 +16,9 @@ class RandomSearch(Optimizer):
     options: Options
 
     def _ask(self) -> np.ndarray:
-        if not len(self.asked):
-            return self._first_batch(self.options.population)
-        return self.bounds.sample(self.rng, self.options.population)
+        starts = self.starts[: 0 if len(self.asked) else None]
+        missing = max(self.options.population - len(starts), 0)
+        return np.vstack([starts, self.bounds.sample(self.rng, missing)])
 
     def _tell(self, scores: np.ndarray) -> None:
         """Scores change nothing."""

@@ -30,7 +30,7 @@ from gaitopt.scoring.falls import upright_constraints
 from gaitopt.scoring.metrics import METRIC_SET, METRICS
 from gaitopt.scoring.objectives import wanted_signs, warn_of_reversed_terms
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.islands.reflex_off import off_switches
+from gaitopt.search.reflex_off import off_switches
 from gaitopt.simulation.rest_score import score_at_rest
 
 Keys = dict[str, Any]
@@ -176,7 +176,8 @@ def _engine(task: Task) -> Keys:
 
 
 def _islands(task: Task) -> Keys:
-    return {"search": {"islands": task.experiment.search.islands or "auto"}}
+    search = task.experiment.search
+    return {"search": {"islands": search.islands or "auto", "init": search.init or "patterns"}}
 
 
 def _options(task: Task) -> Keys:
@@ -188,8 +189,6 @@ def _options(task: Task) -> Keys:
     if name == "deluge":
         # Without a stride, a gene on a grid would move by single steps.
         table.setdefault("stride", DEFAULT_STRIDE)
-        if "lookahead" not in options.model_fields_set:
-            del table["lookahead"]
     return {"search": {name: table}}
 
 

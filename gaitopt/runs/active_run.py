@@ -9,12 +9,16 @@ from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.settings import error_context
 from gaitopt.runs.budget import BudgetSchedule
+from gaitopt.runs.chunking import Chunk
 from gaitopt.runs.failures import UnscoredEpisodes
+from gaitopt.runs.island_results import IslandResults
+from gaitopt.runs.replay import LogDiffers, missing_rows
 from gaitopt.runs.winner_files import WinnerFiles
 from gaitopt.scoring.objectives import unit_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search.feasibility import explain_infeasible
+from gaitopt.search.island_jobs import IslandJob
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.sequence import Batch
@@ -26,7 +30,7 @@ from gaitopt.storage.metadata import (
     Restart,
     package_versions,
 )
-from gaitopt.storage.rows import INPUT_FIELDS, UNSETTLED
+from gaitopt.storage.rows import UNSETTLED, blank_rows
 from gaitopt.user_code.probes import probe_code
 
 REPLAY_SLICE_S = 0.2
@@ -67,60 +71,68 @@ class ActiveRun:
     @property
     def can_advance(self) -> bool:
         """Whether the search can go on without another result from a worker."""
-        waiting = self.search.sequence.waiting
-        return bool(self.search.sequence.new) or not waiting or self._is_complete(waiting[0])
+        sequence = self.search.sequence
+        if jobs := self.search.jobs:
+            return self.islands.has_arrived(jobs[0]) or not self.islands.is_wanted(jobs[0])
+        return bool(sequence.new) or not sequence.waiting or self._is_complete(sequence.waiting[0])
 
     @property
     def searched(self) -> int:
         """Number of candidates whose episodes are done, to within one for each island."""
-        searched = self.search.searched
-        for batch in self.search.screening:
+        search = self.search
+        searched = search.searched - (search.jobs[0].plan.size if search.jobs else 0)
+        for batch in search.sequence.waiting:
+            if batch.request.stage != self._task.search_stage:
+                continue
             size = batch.stop - batch.start
             missing = size - self._log.known(batch.start, batch.stop)
             searched -= missing * len(batch.request.numbers) // size
         return searched
 
-    def advance(self) -> list[np.ndarray] | None:
+    def advance(self) -> list[Chunk] | None:
         """Run the search until it needs the result of an episode that the log does not hold.
 
         Returns:
-            New rows to evaluate, in stretches of consecutive indices. There may be none, also
-            because a long replay has paused to let other work in. None means that the search has
-            ended.
+            New work for the workers. There may be none, also because a long replay has paused to
+            let other work in. None means that the search has ended.
         """
-        stretches: list[np.ndarray] = []
+        chunks: list[Chunk] = []
         pause_at = time.monotonic() + REPLAY_SLICE_S
-        while time.monotonic() < pause_at:
-            due = self._due()
-            if due is None and self._next_index >= self._log.end:
-                self._is_catching_up = False
-                return None
-            # The log has other rows than the search asks for, or more of them.
-            if due is None or (missing := self._load_new_batches()) is None:
-                self._restart()
-                return []
-            stretches += missing
-            rows, known = self._log.fetch(due.start, due.stop)
-            if not known.all():
-                self._is_catching_up = False
-                break
-            self._tell(rows)
-        waiting = [batch.start for batch in self.search.sequence.waiting]
-        self._log.release(min(waiting, default=self._next_index))
-        return stretches
+        try:
+            while time.monotonic() < pause_at:
+                if (due := self._due()) is None:
+                    if self._next_index < self._log.end:
+                        raise LogDiffers
+                    self._is_catching_up = False
+                    return None
+                if (rows := self._rows_of(due, chunks)) is None:
+                    self._is_catching_up = False
+                    break
+                self._tell(due, rows)
+        except LogDiffers:
+            self._restart()
+            return []
+        waiting = self.search.sequence.waiting
+        self._log.release(waiting[0].start if waiting else self._next_index)
+        return chunks
 
-    def accept(self, rows: np.ndarray, cpu_s: float) -> None:
-        """Take evaluated rows with consecutive indices, and the CPU time that they took in all."""
+    def accept(self, rows: np.ndarray, cpu_s: float, island: IslandJob | None = None) -> None:
+        """Take the evaluated rows of a chunk, and the CPU time that they took in all."""
+        if island:
+            self.islands.accept(island, rows, cpu_s)
         # A worker may still have had rows of the search before a restart.
-        if rows["index"][0] >= self._first_index:
+        elif rows["index"][0] >= self._first_index:
             self._log.put(rows, cpu_s / len(rows))
-            self._unscored.watch(rows)
+        self._unscored.watch(rows)
 
     def update_record(self) -> None:
         """Copy the search's progress into the record, unless the record is ahead of a replay."""
         if not self.replaying:
             self.record.searched, self.record.note = self.searched, self.search.note
-            self.record.islands = max(1, len(self.search.islands))
+            self.record.islands = max(1, self.search.width)
+            self.record.agreement = (
+                self.search.selector.agreement.summary() or self.record.agreement
+            )
             scores = dict(self.search.best_scores)
             for stage, score in self.record.best_scores.items() if self.record.restarts else ():
                 scores[stage] = max(score, scores.get(stage, score))
@@ -150,8 +162,10 @@ class ActiveRun:
         has_winner = bool(self.search.winner or self._files.kept)
         self._unscored.report(has_winner)
         if not has_winner:
-            if self.search.nearest_miss is not None:
-                raise GaitoptError(explain_infeasible(self._task, self.search.nearest_miss))
+            if self.search.selector.nearest_miss is not None:
+                raise GaitoptError(
+                    explain_infeasible(self._task, self.search.selector.nearest_miss)
+                )
             statuses = set(self.folder.read(["status"])["status"].unique().to_pylist())
             if statuses == {UNSETTLED}:
                 raise GaitoptError(f"there is no gait: {self._task.space.unsettled_reason}.")
@@ -169,13 +183,13 @@ class ActiveRun:
 
     def _improves_on_saved_gait(self, winner: Candidate) -> bool:
         """Whether a winner so far has its episodes on disk, and beats the gait in the folder."""
-        verified = self.search.front or [winner]
+        verified = self.search.selector.front or [winner]
         if [candidate.number for candidate in verified] == self._written:
             return False
         # A replay passes through winners and fronts that are older than those in the folder.
-        if self.search.front and self.replaying:
+        if self.search.selector.front and self.replaying:
             return False
-        saved = None if self.search.front else self.record.best
+        saved = None if self.search.selector.front else self.record.best
         to_beat = -np.inf if saved is None or saved.robust_score is None else saved.robust_score
         if saved and not robust_score(winner.scores) > to_beat:
             return False
@@ -183,7 +197,7 @@ class ActiveRun:
 
     def _write_gaits(self) -> None:
         """Write the files of the winner and of any front, and then the record that lists them."""
-        winner, front = self.search.winner, self.search.front
+        winner, front = self.search.winner, self.search.selector.front
         self._files.write(winner, front)
         self._written = [each.number for each in front or ([winner] if winner else [])]
         self.update_record()
@@ -221,12 +235,14 @@ class ActiveRun:
         self._log = EpisodeLog(self.folder.path, self._task.gene_names, self._next_index)
         # Until the search first waits for a worker, it may have stored batches left to be told.
         self._is_catching_up = self._next_index < self._log.end
+        budgets = [*self.record.earlier_budgets, self.record.budget]
         self.search = MultiFidelitySearch(
-            self._task, self.schedule.limit, starts, self._next_index, searched
+            self._task, self.schedule.limit, starts, self._next_index, searched, budgets
         )
+        self.islands = IslandResults(self.search, self._log)
 
-    def _due(self) -> Batch | None:
-        """The batch to tell next. If the search has ended at a recorded limit, pass that limit."""
+    def _due(self) -> Batch | IslandJob | None:
+        """What to tell next. If the search has ended at a recorded limit, pass that limit."""
         due = self.search.due()
         while due is None and self.schedule.pass_limit():
             self.search.limit = self.schedule.limit
@@ -238,38 +254,29 @@ class ActiveRun:
     def _is_complete(self, batch: Batch) -> bool:
         return self._log.known(batch.start, batch.stop) == batch.stop - batch.start
 
-    def _tell(self, rows: np.ndarray) -> None:
-        if self.search.stopped_by is None and self._next_index >= self._log.end:
+    def _rows_of(self, due: Batch | IslandJob, chunks: list[Chunk]) -> np.ndarray | None:
+        """The rows of what is due, if all are in. Add any new work to `chunks`."""
+        sequence = self.search.sequence
+        if isinstance(due, IslandJob):
+            if (rows := self.islands.take(due)) is None:
+                none = blank_rows(0, len(self._task.bounds))
+                chunks += (Chunk(none, job) for job in self.islands.unsent())
+            else:
+                self._next_index += len(rows)
+            return rows
+        while sequence.new:
+            chunks += map(Chunk, missing_rows(self._task, sequence.new[0], self._log))
+            self._next_index = sequence.new.popleft().stop
+        rows, known = self._log.fetch(due.start, due.stop)
+        return rows if known.all() else None
+
+    def _tell(self, due: Batch | IslandJob, rows: np.ndarray) -> None:
+        # Only while candidates are being screened does the limit decide all that comes next.
+        is_screening = isinstance(due, IslandJob) or due.request.stage == self._task.search_stage
+        if is_screening and self._next_index >= self._log.end:
             self.schedule.stop_if_out_of_time(self.search.searched)
             self.search.limit = self.schedule.limit
         self.search.tell(rows)
-
-    def _load_new_batches(self) -> list[np.ndarray] | None:
-        """Return the rows of new batches that the log lacks, or None if the log disagrees."""
-        new, stretches = self.search.sequence.new, []
-        while new:
-            if (missing := self._missing_rows(new[0])) is None:
-                return None
-            stretches += missing
-            self._next_index = new.popleft().stop
-        return stretches
-
-    def _missing_rows(self, batch: Batch) -> list[np.ndarray] | None:
-        if batch.start >= self._log.end:
-            return [self.search.rows(batch)]
-        stored, known = self._log.fetch(batch.start, batch.stop)
-        stored = self.search.before_retiming(batch, stored)
-        if known.all() and batch.request.is_asked_by(stored):
-            return []
-        asked = self.search.rows(batch)
-        found, expected = stored[known], asked[known]
-        if differing := {name for name in INPUT_FIELDS if (found[name] != expected[name]).any()}:
-            if differing != {"genes"} or not self.search.adopt(batch, found):
-                return None
-            asked = self.search.rows(batch)
-        # Each stretch of unknown rows has two edges: its start and its stop.
-        edges = np.flatnonzero(np.diff(known, prepend=True, append=True))
-        return [asked[start:stop] for start, stop in edges.reshape(-1, 2)]
 
     def _restart(self) -> None:
         """Start a new search from the best stored candidates, keeping every stored episode."""

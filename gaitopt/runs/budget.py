@@ -61,6 +61,8 @@ class BudgetSchedule:
         """Raise the budget, or renew a wall time that ran out. Return whether either happened."""
         record = self._record
         extended = budget > record.budget or (renew_wall_time and self._timed_out)
+        if budget > record.budget:
+            record.earlier_budgets.append(record.budget)
         if extended:
             record.budget, record.stopped_by, record.extended_at_s = budget, None, record.elapsed_s
         return extended

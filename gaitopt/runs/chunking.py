@@ -2,12 +2,15 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gaitopt.runs.workers.jobs import Cause
+from gaitopt.scoring.conditions import FAST
+from gaitopt.search.island_jobs import IslandJob
 from gaitopt.storage.rows import join_rows
 
 MIN_CHUNK_S = 0.02
@@ -19,6 +22,8 @@ CHUNK_OVERHEAD_S = 0.002
 UNMEASURED_ROW_S = 1.0
 # Above 100 kB, Ray passes a message through its object store, at twice the cost.
 MAX_BYTES = 90_000
+# The fast engine takes as long for one row as for this many.
+FAST_LANES = 16
 MIN_TIMEOUT_S = 10.0
 TIMEOUT_FACTOR = 10.0
 MAX_ATTEMPTS = 3
@@ -31,6 +36,8 @@ class Chunk:
     """Consecutive rows of one stage, and how often they have crashed or hung a worker."""
 
     rows: np.ndarray
+    island: IslandJob | None = None
+    """If given, the chunk is that whole island, and has no rows yet."""
     crashes: int = 0
     hangs: int = 0
     failed_builds: int = 0
@@ -38,7 +45,14 @@ class Chunk:
 
     @cached_property
     def stage(self) -> str:
-        return str(self.rows["fidelity"][0])
+        """Chunks with the same value take about as long for each of their `size`."""
+        if self.island:
+            return f"tier {self.island.plan.tier} {self.island.plan.engine}"
+        return f"{self.rows['fidelity'][0]} {self.rows['engine'][0]}"
+
+    @property
+    def size(self) -> int:
+        return self.island.plan.size if self.island else len(self.rows)
 
     @property
     def is_retry(self) -> bool:
@@ -46,8 +60,8 @@ class Chunk:
 
     def is_followed_by(self, other: "Chunk") -> bool:
         """Whether the two can be sent as one chunk."""
-        is_next = other.rows["index"][0] == self.rows["index"][-1] + 1
-        return is_next and other.stage == self.stage and not other.is_retry
+        is_alike = other.stage == self.stage and not other.is_retry
+        return is_alike and other.rows["index"][0] == self.rows["index"][-1] + 1
 
 
 def max_chunk_s(workers: int) -> float:
@@ -76,6 +90,8 @@ class ChunkQueue:
     @property
     def seconds(self) -> float:
         """Expected time for one worker to evaluate every waiting row."""
+        if self.chunks and self.chunks[-1].island:  # There may be thousands, and all alike.
+            return len(self.chunks) * self.expected_s(self.chunks[-1])
         return sum(map(self.expected_s, self.chunks))
 
     def take(self, seconds: float, workers: int) -> Chunk:
@@ -85,12 +101,16 @@ class ChunkQueue:
         that follow each other are joined.
         """
         chunk = self.chunks.popleft()
+        if chunk.island:
+            return chunk
         count = 1
         if chunk.stage in self._row_s and not chunk.is_retry:
             seconds = min(max(seconds, MIN_CHUNK_S), max_chunk_s(workers))
             rows = min(seconds / self._row_s[chunk.stage], MAX_BYTES / chunk.rows.itemsize)
             # Round up, but not for a rounding error just above a whole number.
             count = math.ceil(0.999 * rows)
+        if chunk.rows["engine"][0] == FAST and not chunk.is_retry:
+            count += -count % FAST_LANES
         pieces, last = [chunk.rows[:count]], chunk
         count -= len(chunk.rows)
         while count > 0 and self.chunks and last.is_followed_by(self.chunks[0]):
@@ -101,13 +121,18 @@ class ChunkQueue:
             self.chunks.appendleft(replace(last, rows=last.rows[count:]))
         return replace(chunk, rows=join_rows(pieces))
 
+    def drop_islands(self, is_wanted: Callable[[IslandJob], bool]) -> None:
+        """Remove the leading islands that the search no longer needs."""
+        while self.chunks and (island := self.chunks[0].island) and not is_wanted(island):
+            self.chunks.popleft()
+
     def timeout_s(self, chunk: Chunk) -> float:
         """Return max(MIN_TIMEOUT_S, TIMEOUT_FACTOR * expected time) * 2 ** earlier hangs."""
         return max(MIN_TIMEOUT_S, TIMEOUT_FACTOR * self.expected_s(chunk)) * 2.0**chunk.hangs
 
     def measure(self, chunk: Chunk, wall_s: float) -> None:
         """Update the moving average of the time that a row of this chunk's stage takes."""
-        row_s = max(wall_s / len(chunk.rows), 1e-6)
+        row_s = max(wall_s / chunk.size, 1e-6)
         self._row_s[chunk.stage] = 0.7 * self._row_s.get(chunk.stage, row_s) + 0.3 * row_s
 
     def retry(self, chunk: Chunk, cause: Cause) -> bool:
@@ -121,9 +146,9 @@ class ChunkQueue:
         max_hangs = MAX_ATTEMPTS if chunk.stage in self._row_s else MAX_UNMEASURED_HANGS
         if max(crashes, failed_builds) >= MAX_ATTEMPTS or hangs >= max_hangs:
             return False
-        self.chunks.appendleft(Chunk(chunk.rows, crashes, hangs, failed_builds))
+        self.chunks.appendleft(Chunk(chunk.rows, chunk.island, crashes, hangs, failed_builds))
         return True
 
     def expected_s(self, chunk: Chunk) -> float:
         """Expected time for a worker to evaluate the chunk."""
-        return len(chunk.rows) * self._row_s.get(chunk.stage, UNMEASURED_ROW_S)
+        return chunk.size * self._row_s.get(chunk.stage, UNMEASURED_ROW_S)

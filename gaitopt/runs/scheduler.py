@@ -120,8 +120,9 @@ class Scheduler:
 
     def _advance(self, slot: _RunSlot) -> None:
         with self._isolating_errors(slot.run.folder):
-            if (stretches := slot.run.advance()) is not None:
-                slot.queue.chunks.extend(map(Chunk, stretches))
+            if (chunks := slot.run.advance()) is not None:
+                slot.queue.drop_islands(slot.run.islands.is_wanted)
+                slot.queue.chunks.extend(chunks)
             else:
                 slot.run.finish()
                 self._slots.remove(slot)
@@ -142,8 +143,9 @@ class Scheduler:
             self._sent[job_id] = _SentChunk(slot, chunk, time.monotonic(), expected_s)
             self._sent_s += expected_s
             timeout_s = slot.queue.timeout_s(chunk)
+            text = slot.run.experiment_toml
             self._pool.submit(
-                Job(job_id, slot.run.experiment_toml, chunk.rows, timeout_s, chunk.is_retry)
+                Job(job_id, text, chunk.rows, timeout_s, chunk.is_retry, chunk.island)
             )
             # Runs take turns: the one just served goes to the back.
             self._slots.remove(slot)
@@ -162,14 +164,15 @@ class Scheduler:
             match outcome:
                 case Done():
                     slot.queue.measure(chunk, outcome.wall_s)
-                    slot.run.accept(outcome.rows, outcome.cpu_s)
+                    slot.run.accept(outcome.rows, outcome.cpu_s, chunk.island)
                     slot.consecutive_failures = 0
                 case Raised():
                     raise outcome.as_error()
                 case Lost() if not slot.queue.retry(chunk, outcome.cause):
-                    if outcome.cause == "build":
+                    if outcome.cause == "build" or chunk.island:
+                        work = "building the model" if outcome.cause == "build" else "an island"
                         raise GaitoptError(
-                            "building the model crashed or hung every worker that tried. "
+                            f"{work} crashed or hung every worker that tried. "
                             "See why with --workers 1."
                         )
                     self._record_failed_row(
@@ -258,9 +261,8 @@ class Scheduler:
         self._report()
 
     def _searching_islands(self) -> int:
-        """The islands that the advice on idle workers is about. None while more are to come."""
-        searches = [slot.run.search for slot in self._slots if not slot.run.search.will_grow]
-        return sum(len(search.islands) for search in searches if not search.stopped_by)
+        """The islands that the advice on idle workers is about."""
+        return sum(slot.run.search.width for slot in self._slots if not slot.run.search.stopped_by)
 
     def _report(self) -> None:
         runs = [slot.run for slot in self._slots]

@@ -181,13 +181,15 @@ STRESSES = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("
 STRESS = tuple(f"strain-{number}" for number in range(1, len(STRESSES) + 1))
 # The same variations, screened at the confirm stage's step.
 FINE_STRESS = tuple(f"fine-{number}" for number in range(1, len(STRESSES) + 1))
+# An island's finals are scored with no stress, and then under each.
+FINAL_STRESS = ("fine-0", *FINE_STRESS)
 # An episode under one of these stands for its candidate at that stage.
-REPRESENTATIVE = (NOMINAL, *STRESS, *FINE_STRESS)
+REPRESENTATIVE = (NOMINAL, *STRESS, *FINAL_STRESS)
 
 
 def stress_variations(perturbations: Collection[str]) -> dict[str, Variation]:
     """The variations STRESS and FINE_STRESS by name, made of these perturbations alone."""
-    usual, variations = asdict(Variation()), {}
+    usual, variations = asdict(Variation()), {FINAL_STRESS[0]: Variation(role=Role.FINE_STRESS)}
     for coarse, fine, names in zip(STRESS, FINE_STRESS, STRESSES, strict=True):
         parts = [asdict(PERTURBATIONS[name]) for name in names if name in perturbations]
         changes = {key: part[key] for part in parts for key in usual if part[key] != usual[key]}

@@ -1,22 +1,25 @@
 """The experiment's algorithm: its class, its checked options, and new optimisers for islands."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from gaitopt.errors import InputError, unknown_name
 from gaitopt.evaluation.task import Task
+from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import FRONT_ALGORITHM, Search
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.priors.correlations import gene_correlations, gene_scales
 from gaitopt.gaits.priors.seed_patterns import seed_patterns
 from gaitopt.optimizers import OPTIMIZERS, Optimizer, user_optimizers
 from gaitopt.optimizers.base import SeedPattern
-from gaitopt.optimizers.great_deluge import GreatDeluge
-from gaitopt.optimizers.refinement import Refinement, Schedule
-from gaitopt.optimizers.widening_deluge import WideningDeluge
+from gaitopt.optimizers.local import LocalOptimizer, Neighbourhood
 from gaitopt.plugins import is_import_path, lookup
+from gaitopt.scoring.conditions import FAST
+from gaitopt.search import recipe
+from gaitopt.search.recipe import Tier
 
 MAX_BATCH_NUMBERS = 20_000_000
 
@@ -29,7 +32,7 @@ class Algorithm:
     """
 
     def __init__(self, task: Task) -> None:
-        self._task, search = task, task.experiment.search
+        self.task, search = task, task.experiment.search
         with error_context("search.algorithm"):
             self._class = _algorithm(search.algorithm)
             if task.experiment.objectives and self._class is not _algorithm(FRONT_ALGORITHM):
@@ -43,55 +46,87 @@ class Algorithm:
     @property
     def warm_starts(self) -> np.ndarray:
         """The candidates of `search.start`, shape (n, genes)."""
-        starts = self._task.experiment.search.start
-        return self._task.space.as_genes([start for start in starts if isinstance(start, dict)])
+        starts = self.task.experiment.search.start
+        return self.task.space.as_genes([start for start in starts if isinstance(start, dict)])
 
-    def optimizer(self, starts: np.ndarray | None = None, island: int = 0) -> Optimizer:
+    @property
+    def is_local(self) -> bool:
+        """Whether a new optimiser can go on from the best candidate of another."""
+        if is_import_path(self.task.experiment.search.algorithm):
+            return False
+        return issubclass(self._class, LocalOptimizer) and not self._class.may_finish(self.options)
+
+    def has_rounds(self, budget: int) -> bool:
+        """Whether this many candidates are searched in `recipe.TIERS`, or by islands that go on.
+
+        One island of a published algorithm is that algorithm, uninterrupted.
+        """
+        search = self.task.experiment.search
+        is_plain = search.islands in (1, None) and self._class is not _algorithm("auto")
+        return self.is_local and not is_plain and budget >= recipe.MIN_BUDGET
+
+    def runs_as_jobs(self, engine: str) -> bool:
+        """Whether a worker runs a whole island. Slow episodes are better spread over many."""
+        experiment = self.task.experiment
+        return experiment.search.keep == "best" or (engine == FAST and not named_code(experiment))
+
+    @cached_property
+    def patterns(self) -> list[SeedPattern]:
+        """The seed patterns that suit the robot. There are none if `search.init` is "uniform"."""
+        if self.task.experiment.search.init == "uniform":
+            return []
+        return [SeedPattern(*pattern) for pattern in seed_patterns(self.task.space, True)]
+
+    @property
+    def samples_patterns(self) -> bool:
+        """Whether the search samples the patterns for its optimisers. Others get `families`."""
+        return (
+            self.is_local and self.task.experiment.search.init == "patterns" and bool(self.patterns)
+        )
+
+    @property
+    def samples(self) -> int | None:
+        """How many samples begin an island, if the algorithm's options say."""
+        return getattr(self.options, "samples", None)
+
+    def neighbourhood(self, tier: Tier, evaluations: int, is_new: bool) -> Neighbourhood:
+        """Where an island of that tier searches. `is_new` if its gait has yet to take shape."""
+        space = self.task.space
+        scales = gene_scales(space, is_new) if self.task.scorer.is_travel else 1.0
+        correlations = gene_correlations(space) if is_new else None
+        return Neighbourhood(tier.spreads, evaluations, scales, correlations)
+
+    def optimizer(
+        self, starts: np.ndarray | None = None, island: int = 0, near: Neighbourhood | None = None
+    ) -> Optimizer:
         """A new, seeded optimiser.
 
         Args:
             starts: Shape (n, genes), in place of `search.start`.
             island: Each number gives other random numbers.
+            near: Where to search, if the algorithm `is_local`.
         """
-        task, algorithm, options = self._task, self._class, self.options
-        search = task.experiment.search
-        # A stored run from before islands keeps its batches of 4.
-        may_widen = search.islands and "lookahead" not in options.model_fields_set
-        if algorithm is GreatDeluge and may_widen:
-            algorithm = WideningDeluge
-        arguments = task.bounds, self._seed(island), options
-        starts = self.warm_starts if starts is None else starts
-        if is_import_path(search.algorithm):
-            optimizer = user_optimizers.build(search.algorithm, algorithm, *arguments, starts)
+        name, starts = (
+            self.task.experiment.search.algorithm,
+            self.warm_starts if starts is None else starts,
+        )
+        arguments: Any = self.task.bounds, self.seed(island), self.options, starts
+        if is_import_path(name):
+            optimizer = user_optimizers.build(name, self._class, *arguments)
         else:
-            optimizer = algorithm(*arguments, starts)  # type: ignore[arg-type]
-        optimizer.families = [SeedPattern(*pattern) for pattern in seed_patterns(task.space)]
+            optimizer = self._class(*arguments, *([near] if near else []))
+        optimizer.families = self.patterns
         return optimizer
 
-    @cached_property
-    def refinement_patterns(self) -> list[SeedPattern]:
-        """The seed patterns of a long search."""
-        return [SeedPattern(*each) for each in seed_patterns(self._task.space, any_phases=True)]
-
-    def refinement(self, schedule: Schedule, starts: np.ndarray, island: int) -> Refinement:
-        """A new optimiser that refines one gait, for an island of a long search."""
-        task = self._task
-        refinement = Refinement(task.bounds, self._seed(island), schedule, starts)
-        refinement.families, refinement.still = self.refinement_patterns, task.scorer.still_score
-        if schedule.is_exploring:
-            refinement.correlations = gene_correlations(task.space)
-        if task.scorer.is_travel:
-            refinement.scales = gene_scales(task.space, schedule.is_exploring)
-        return refinement
-
-    def _seed(self, island: int) -> np.random.SeedSequence:
+    def seed(self, island: int) -> np.random.SeedSequence:
+        """The source of an island's random numbers."""
         # Far from the keys 0, 1, ... that an optimiser gets from `seed.spawn`.
         key = (2**31 + island,) if island else ()
-        return np.random.SeedSequence(self._task.experiment.seed, spawn_key=key)
+        return np.random.SeedSequence(self.task.experiment.seed, spawn_key=key)
 
     def _refuse_huge_batches(self) -> None:
         """Raise InputError if the rows of every island's batch would take too much memory."""
-        task, islands = self._task, self._task.experiment.search.islands
+        task, islands = self.task, self.task.experiment.search.islands
         episodes = len(task.experiment.ground) * len(task.search_variations)
         per_candidate = episodes * len(task.bounds) * (islands if isinstance(islands, int) else 1)
         max_size = MAX_BATCH_NUMBERS // per_candidate

@@ -1,4 +1,4 @@
-"""The search: islands screen and confirm candidates, while the best so far are verified.
+"""The search: rounds of islands screen candidates, and the best are confirmed and verified.
 
 The search reads no clock and no file. Told the same results, it asks for the same rows, which is
 how a run resumes and why the number of workers changes nothing.
@@ -6,62 +6,45 @@ how a run resumes and why the number of workers changes nothing.
 
 import math
 from collections import deque
+from collections.abc import Generator, Sequence
+from typing import Any
 
 import numpy as np
 
 from gaitopt.errors import GaitoptError
 from gaitopt.evaluation.task import Task
-from gaitopt.optimizers.base import MultiFidelityOptimizer, equal_but_for_rounding
-from gaitopt.scoring.conditions import NOMINAL
+from gaitopt.scoring.conditions import FAST, MUJOCO, NOMINAL
 from gaitopt.scoring.stage import Stage
+from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.checkpoint import Checkpoint
-from gaitopt.search.islands import policy
-from gaitopt.search.islands.island import Island, IslandPlan
-from gaitopt.search.islands.reflex_off import ReflexOff
-from gaitopt.search.pareto.front_selection import FrontSelector
-from gaitopt.search.requests import Request, Steps
-from gaitopt.search.selection.candidates import Candidate
-from gaitopt.search.selection.ranking import raised
-from gaitopt.search.selection.selector import CandidateSelector, Nomination
+from gaitopt.search.island import Island, IslandPlan, screen_finals
+from gaitopt.search.island_jobs import IslandJob, best_score
+from gaitopt.search.reflex_off import ReflexOff
+from gaitopt.search.requests import Request, Result, Steps, results_of
+from gaitopt.search.selection.candidates import Candidate, Scored
+from gaitopt.search.selection.selector import CandidateSelector
 from gaitopt.search.sequence import Batch, RequestSequence
-from gaitopt.storage.rows import OK
+from gaitopt.search.stopping import StoppingRules
 
-CONFIRMED_AT_A_CHECKPOINT = (3, 10)
-# A gain smaller than this share of the best score does not count against stagnation.
-MIN_PROGRESS = 0.01
-
-
-def _types_for(task: Task) -> tuple[type[Island], type[CandidateSelector]]:
-    """The kinds of island and selector. DEAP is loaded only for several objectives."""
-    if not task.experiment.objectives:
-        return Island, CandidateSelector
-    from gaitopt.search.pareto.front_island import FrontIsland
-
-    return FrontIsland, FrontSelector
+Work = Generator[Batch | IslandJob | None, Any, None]
+"""Yields what is due, and is sent its evaluated rows. None is the end, until `limit` is raised."""
 
 
 class MultiFidelitySearch:
-    """Decides every episode of a run: `ask` for rows and `tell` them back, until `ask` gives None.
+    """Decides every episode of a run. Evaluate what is `due` and `tell` its rows, until None is.
 
-    To overlap episodes, evaluate each batch in `sequence.new` as it appears, and `tell` the rows of
-    the batch that is `due` once they are all in.
-
-    An island's nomination at a checkpoint owes nothing to any later candidate. So a checkpoint has
-    the same winner whether the search ends there or goes on.
-
-    An experiment with no `search.islands` has one island, which verifies its own finalists, and
-    only when the search stops.
-
+    To overlap episodes, also evaluate the batches in `sequence.new` and the islands in `jobs`.
     Pass `starts`, `first_index` and `searched` together to restart a run that cannot be replayed.
 
     Args:
         task: What to search.
-        limit: How many candidates to search. The attribute may be changed between requests, and
+        limit: At how many candidates to stop. The attribute may be changed between requests, and
             raised after the end to extend the search.
         starts: Warm starts, shape (n, genes). By default, the experiment's `search.start`.
         first_index: Index of the first new episode.
         searched: Candidates already searched.
+        budgets: Every budget that the run has had, rising. The rounds are sized to reach the next
+            of them, wherever the wall time then stops the search. By default they reach `limit`.
     """
 
     def __init__(
@@ -71,294 +54,279 @@ class MultiFidelitySearch:
         starts: np.ndarray | None = None,
         first_index: int = 0,
         searched: int = 0,
+        budgets: Sequence[int] = (),
     ) -> None:
-        self.task, self.limit = task, limit
-        self.searched = self._scored = searched
+        self.task, self.limit, self._budgets = task, limit, budgets
+        self.searched = searched
         """Candidates that have been asked for."""
         self.stopped_by: str | None = None
         """`evaluations`, `target`, `stagnation` or `algorithm`, once no more are asked for."""
-        self._settings, self._grounds = task.experiment.search, len(task.experiment.ground)
-        self.sequence = RequestSequence(first_index, self._grounds, self._lag)
-        self._island_type, selector_type = _types_for(task)
-        self._policy = policy.Policy(task)
-        plans = self._policy.first(Algorithm(task).warm_starts if starts is None else starts)
-        self.islands = [self._island_type(task, n, plan, searched) for n, plan in enumerate(plans)]
-        """The live islands."""
-        self._islands_begun = len(plans)
-        self._ending: set[int] = set()
-        """The islands, by number, that have ended but for a confirmation."""
-        self._ended_note: str | None = None
-        self._screening: dict[Island, Request] = {}
-        """The request of each island that is waiting for the scores of new candidates."""
-        self._is_serial = self._settings.islands is None
-        self._selector = self.islands[0].selector if self._is_serial else selector_type(task)
-        # After a restart, the budget that is left may be only enough for the starts.
-        self._reflex_off = ReflexOff(task, 0 if starts is None else searched + len(starts))
-        self._checkpoints: deque[Checkpoint] = deque()
-        self._retired: dict[int, Nomination] = {}
-        self._last_checkpoint, self._is_verifying = -1, False
-        self._next_checkpoint = self._checkpoint_after(searched)
-        self._best_scores: dict[Stage, float] = {}
-        self._on_target = False
-        self._last_gain_at, self._last_gain_score = searched, -math.inf
+        self.sequence = RequestSequence(first_index, len(task.experiment.ground), self._receive)
+        self.jobs: deque[IslandJob] = deque()
+        """The islands of this round that are whole jobs, and whose rows have not been told."""
+        self.islands: list[Island] = []
+        """The islands that are searching here, a batch at a time."""
+        self.selector = _selector_for(task)
+        self._settings, self._algorithm = task.experiment.search, Algorithm(task)
+        self._starts = self._algorithm.warm_starts if starts is None else starts
+        self._engine, self._islands_begun, self._job_count = task.engine, 0, 0
+        self._rounds: deque[recipe.Round] = deque()
+        self._lines: list[Scored] = []
+        """The best candidate so far of each line of islands, for the next round to go on from."""
+        self._rules = StoppingRules(task)
+        self._reflex_off = ReflexOff(task, self._algorithm.warm_starts)
+        self._restarted_at, self._budget_end = (None if starts is None else searched), limit
+        self._best_screened, self._verified_at = -math.inf, -1
+        self._work, self._due = self._search(), None
 
     @property
     def winner(self) -> Candidate | None:
         """The best verified candidate so far."""
-        return self._selector.winner
+        return self.selector.winner
 
     @property
-    def front(self) -> list[Candidate]:
-        """With several objectives, the verified Pareto front so far. It holds the winner."""
-        return self._selector.front if isinstance(self._selector, FrontSelector) else []
-
-    @property
-    def nearest_miss(self) -> Candidate | None:
-        """Of the verified candidates that broke the constraints, the one that came nearest."""
-        return self._selector.nearest_miss
+    def width(self) -> int:
+        """How many islands the present round has."""
+        return len(self.islands) or self._job_count
 
     @property
     def note(self) -> str | None:
-        """The remark of the leading island's optimiser, and any on the reflexes."""
-        leading = max(self.islands, key=lambda island: island.best_merit, default=None)
-        note = leading.optimizer.note if leading else self._ended_note
-        return " ".join(filter(None, (note, self._reflex_off.remark(self.winner)))) or None
+        """Any remarks on the optimiser, the engines and the reflexes."""
+        notes = [island.optimizer.note for island in self.islands[:1] if island.optimizer]
+        if self._engine != self.task.engine:
+            notes.append("The fast engine misjudged this robot, so the search moved to MuJoCo.")
+        return " ".join(filter(None, [*notes, self._reflex_off.remark(self.winner)])) or None
 
     @property
     def best_scores(self) -> dict[str, float]:
-        """The best nominal score so far at each stage that has one, by the stage's name."""
-        selectors = [self._selector, *(island.selector for island in self.islands)]
-        confirmed = [selector.best_confirmed for selector in selectors]
-        scores = self._best_scores | {
-            Stage.CONFIRM: max(self._best_scores.get(Stage.CONFIRM, -math.inf), *confirmed),
+        """The best score so far at each stage that has one, by the stage's name."""
+        scores = {
+            self.task.search_stage: self._best_screened,
+            Stage.CONFIRM: self.selector.best_confirmed,
             Stage.VERIFY: self.winner.scores[NOMINAL] if self.winner else -math.inf,
         }
         return {stage.value: score for stage, score in scores.items() if score > -math.inf}
 
-    @property
-    def will_grow(self) -> bool:
-        """Whether the first island has yet to make way for several."""
-        return self._policy.will_grow(self.searched, self.limit)
+    def due(self) -> Batch | IslandJob | None:
+        """What to tell next. None at the end, until `limit` is raised."""
+        if self._due is None:
+            self._due = next(self._work)
+        return self._due
 
-    @property
-    def screening(self) -> list[Batch]:
-        """The waiting batches that hold new candidates."""
-        requests = set(map(id, self._screening.values()))
-        return [batch for batch in self.sequence.waiting if id(batch.request) in requests]
-
-    def due(self) -> Batch | None:
-        """The batch to tell next. None at the end, until `limit` is raised."""
-        is_idle = not self.sequence.waiting
-        if is_idle and self.islands and (self._last_checkpoint < 0 or not self._stop_reason()):
-            self.stopped_by = None
-            for island in self.islands:
-                self.sequence.add(self._search(island))
-            self._run_parts()
-        return self.sequence.waiting[0] if self.sequence.waiting else None
+    def tell(self, rows: np.ndarray) -> None:
+        """Take the rows of what is due, with their results filled in."""
+        due = self._due
+        if due is None or (isinstance(due, Batch) and len(rows) != due.stop - due.start):
+            raise GaitoptError("tell() needs the rows of what is due, evaluated.")
+        self._due = self._work.send(rows)
 
     def ask(self) -> np.ndarray | None:
-        """The rows of the batch that is due, the same ones until they are told. None at the end."""
-        batch = self.due()
-        return None if batch is None else self.rows(batch)
+        """Blank rows for the batch that is due, if no island is a whole job. None at the end."""
+        due = self.due()
+        assert not isinstance(due, IslandJob)
+        return None if due is None else self.rows(due)
 
     def rows(self, batch: Batch) -> np.ndarray:
         """A blank row for each episode of a batch."""
-        return batch.request.rows(batch.start, self._grounds)
+        return batch.request.rows(batch.start, len(self.task.experiment.ground))
 
-    def before_retiming(self, batch: Batch, stored: np.ndarray) -> np.ndarray:
-        """A batch's stored rows, with the periods asked for in place of lengthened ones."""
-        if not self._is_retimed(batch):
-            return stored
-        asked, genes = self.rows(batch)["genes"], stored["genes"].copy()
-        genes[:, 0] = np.minimum(genes[:, 0], asked[:, 0])
-        agree = equal_but_for_rounding(self.task.bounds, genes, asked)
-        stored = stored.copy()
-        stored["genes"][agree] = genes[agree]
-        return stored
+    def kept(self, job: IslandJob, rows: np.ndarray) -> np.ndarray:
+        """Those rows of the job that is due which are to be stored and told, with their indices."""
+        rows = job.kept(self.task, rows, self._best_screened).copy()
+        rows["index"] = self.sequence.next_index + np.arange(len(rows))
+        return rows
 
-    def _is_retimed(self, batch: Batch) -> bool:
-        return self.task.space.is_retimed and batch.request.stage == self.task.search_stage
+    def _search(self) -> Work:
+        while True:
+            self.stopped_by = None
+            while not (reason := self._stop_reason()):
+                yield from self._round()
+                if not self._stop_reason():
+                    yield from self.sequence.run(self._review())
+            self.stopped_by = reason
+            if self.searched > self._verified_at and not self.selector.on_target:
+                yield from self.sequence.run(self._verify())
+            if self.selector.on_target:
+                self.stopped_by = "target"
+            while self._stop_reason():
+                yield None
 
-    def adopt(self, batch: Batch, stored: np.ndarray) -> bool:
-        """Give a waiting batch the genes of `stored`, which are some of its rows.
+    def _round(self) -> Work:
+        """Search the next round, and give the selector its best candidates."""
+        # After a restart, the budget that is left may be only enough for the starts.
+        if self.searched != self._restarted_at:
+            yield from self.sequence.run(
+                self._reflex_off.screen(self._numbers, self.selector.leader)
+            )
+        if not self._rounds and not self._stop_reason():
+            yield from self.sequence.run(self._plan())
+        if self._stop_reason():
+            return
+        if not self._rounds:
+            yield from self.sequence.run(self._go_on())
+            return
+        tier, sizes = self._rounds.popleft()
+        if not self._rounds:  # The last round takes whatever is left.
+            sizes = recipe.island_sizes(self._budget_end - self.searched, len(sizes))
+        lines = [self._lines[n % len(self._lines)] for n in range(len(sizes))] if tier else []
+        none = np.empty((0, len(self.task.bounds)))
+        plans = [
+            self._new_plan(tier, size, lines[n].genes if lines else none)
+            for n, size in enumerate(sizes)
+        ]
+        if self._algorithm.runs_as_jobs(self._engine):
+            results = yield from self._as_jobs(plans)
+        else:
+            self.islands = [Island(self._algorithm, plan, self._numbers) for plan in plans]
+            yield from self.sequence.run(_together([island.run() for island in self.islands]))
+            results = [Scored.joined(each.leaders) for each in self.islands if each.leaders]
+        # An island's finals are much alike, and confirmation should see unlike gaits.
+        for result in results:
+            self.selector.add(result.best(math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))))
+        # A line keeps its old best if its island did worse. New lines join those of the starts.
+        results = [Scored.joined(pair) for pair in zip(results, lines, strict=False)] or results
+        best = [result.best(1) for result in results] + ([] if tier else self._lines)
+        self._lines = sorted(best, key=Scored.rank) or self._lines
 
-        Rows that were stored on another kind of CPU have slightly different genes, or for CMA-ES
-        other samples. Returns False if the difference is more than that.
-        """
-        request = batch.request
-        genes = request.genes.copy()
-        position = {number: row for row, number in enumerate(request.numbers.tolist())}
-        genes[[position[number] for number in stored["candidate"].tolist()]] = stored["genes"]
-        agree = equal_but_for_rounding(self.task.bounds, genes, request.genes)
-        island = next((each for each, own in self._screening.items() if own is request), None)
-        adopted = island.adopt(request, genes, agree) if island else bool(agree.all())
-        if adopted:
-            request.genes[:] = genes  # In place, since the step that is waiting holds this array.
-        return adopted
+    def _plan(self) -> Steps[None]:
+        """Plan the rounds for the budget, unless it is to be spent by islands that go on."""
+        settings, done = self._settings, self.searched
+        budget = next((each for each in self._budgets if each > done), self.limit) - done
+        if settings.wall_time or settings.stagnation or settings.target is not None:
+            # The search may stop long before its budget, so it is several, each twice the last.
+            part = max(recipe.FIRST_PART[self._engine], done)
+            budget = part if budget > 2 * part else budget
+        self._budget_end = done + budget
+        if not self._algorithm.has_rounds(budget - len(self._starts)):
+            return
+        self.islands, starts = [], self._take_starts()
+        self._lines = []
+        if len(starts) and len(numbers := self._numbers(len(starts))):
+            genes = self.task.space.within_reach(self.task.bounds.repair(starts[: len(numbers)]))
+            scored = yield from screen_finals(self.task, self._engine, numbers, genes)
+            self.selector.add(scored)
+            self._lines = [scored.at([row]) for row in range(len(numbers))]
+        count = settings.islands if isinstance(settings.islands, int) else None
+        self._rounds.extend(recipe.plan_rounds(budget - len(starts), count))
 
-    def tell(self, rows: np.ndarray) -> None:
-        """Take the rows of the batch that is due, with their results filled in."""
-        batch = self.sequence.waiting[0] if self.sequence.waiting else None
-        if batch is None or len(rows) != batch.stop - batch.start:
-            raise GaitoptError("tell() needs the rows that ask() gave, evaluated.")
-        rows = batch.request.by_candidate(rows)
-        if self._is_retimed(batch):
-            # An episode that crashed its worker still has the period that was asked for.
-            batch.request.genes[:, 0] = rows["genes"][..., 0].max(axis=(1, 2))
-        scores = self.task.combine(np.where(rows["status"] == OK, rows["score"], -np.inf))
-        self.sequence.tell(scores, rows)
-        self._run_parts()
+    def _take_starts(self) -> np.ndarray:
+        """The warm starts, or once they have been used, the winner."""
+        starts, self._starts = self._starts, self._starts[:0]
+        return self.winner.genes[None] if self.winner and not len(starts) else starts
 
-    def _run_parts(self) -> None:
-        """Start new islands, and the next verification once it has every nomination."""
-        self.sequence.start_parts()
-        while self._checkpoints and not self._checkpoints[0].awaited and not self._is_verifying:
-            self._is_verifying = True
-            self.sequence.add(self._verify(self._checkpoints.popleft()))
-            self.sequence.start_parts()
+    def _go_on(self) -> Steps[None]:
+        """A round of islands that last as long as the search. The warm starts are dealt out."""
+        if not self.islands or self.islands[0].plan.tier is not None:
+            count = self._settings.islands if isinstance(self._settings.islands, int) else 1
+            starts, size = self._take_starts(), (self._budget_end - self.searched) // count
+            dealt = [starts[n % max(1, len(starts)) :: count] for n in range(count)]
+            self.islands = [self._lasting(self._new_plan(None, size, own)) for own in dealt]
+        live = [island for island in self.islands if not island.is_finished]
+        size = max(recipe.FIRST_ROUND, self.searched // 4) // len(live)
+        yield [self._screen(island, island.searched + max(size, 1)) for island in live]
+        if not self._stop_reason():
+            for island in live:
+                yield from island.end_round()
 
-    def _search(self, island: Island) -> Steps[None]:
-        """Search one island until it ends, or until there is a reason to stop.
+    def _screen(self, island: Island, until: int) -> Steps[None]:
+        while island.searched < until and not island.is_finished:
+            if not (yield from island.step()):
+                return
+            self.selector.add(island.leaders[-1])
+
+    def _as_jobs(self, plans: list[IslandPlan]) -> Generator[IslandJob, np.ndarray, list[Scored]]:
+        """Have each island run whole, and take their results in order while the search goes on."""
+        firsts = self.searched + np.cumsum([0] + [plan.size for plan in plans])
+        self.jobs += (
+            IslandJob(plan, int(first), self._best_screened)
+            for plan, first in zip(plans, firsts, strict=False)
+        )
+        results, self.islands, self._job_count = [], [], len(plans)
+        while self.jobs and not self._stop_reason():
+            job = self.jobs[0]
+            self.searched = job.stop
+            rows = yield job
+            self.jobs.popleft()
+            self.sequence.next_index += len(rows)
+            self._note(best_score(self.task, rows), job.plan.size)
+            results.append(job.finals(self.task, rows))
+        self.jobs.clear()
+        return results
+
+    def _review(self) -> Steps[None]:
+        """Between rounds: verify if that is due or may meet the target, and check the engine."""
+        if self.searched >= max(recipe.FIRST_CHECKPOINT[self._engine], 2 * self._verified_at):
+            yield from self._verify()
+        elif (target := self._settings.target) is not None:
+            yield from self.selector.confirm(recipe.CONFIRMED_AT_A_CHECKPOINT, target)
+            yield from self.selector.verify_finalists(recipe.CONFIRMED_AFTER_A_ROUND, target)
+        if self._rounds:
+            yield from self.selector.confirm(recipe.CONFIRMED_AFTER_A_ROUND)
+            self._lines.sort(key=lambda line: int(line.numbers[0]) in self.selector.refuted)
+        if self._engine == FAST and self.selector.agreement.is_misleading:
+            self._engine = MUJOCO
+            self.selector.leave_fast_engine()
+            self._rounds.clear()
+            self.islands = []
+
+    def _verify(self) -> Steps[None]:
+        """Confirm the best screened candidates, and verify the finalists."""
+        selector, self._verified_at = self.selector, self.searched
+        yield from selector.verify_baselines(self._reflex_off.baselines)
+        yield from selector.confirm(recipe.CONFIRMED_AT_A_CHECKPOINT)
+        yield from selector.verify_finalists(self._settings.finalists)
+        yield from selector.verify_near_misses()
+        yield from selector.verify_each(self._reflex_off.finalists)
+
+    def _new_plan(self, tier: int | None, size: int, starts: np.ndarray) -> IslandPlan:
+        self._islands_begun += 1
+        return IslandPlan(self._islands_begun - 1, tier, size, starts, self._engine)
+
+    def _lasting(self, plan: IslandPlan) -> Island:
+        if not self.task.experiment.objectives:
+            return Island(self._algorithm, plan, self._numbers)
+        from gaitopt.search.pareto.front_island import FrontIsland
+
+        return FrontIsland(self._algorithm, plan, self._numbers, self.selector)  # type: ignore[arg-type]
+
+    def _numbers(self, count: int) -> np.ndarray:
+        """Numbers for that many new candidates, or for fewer if the search is to stop.
 
         The limit is looked at last, just before candidates are numbered. So a replay that knows
         beforehand where the wall time ran out does what the run did.
         """
-        while True:
-            if self.searched >= self._next_checkpoint:
-                self._open_checkpoint()
-            if island.confirming.is_running and (self._holds_back(island) or self._stop_reason()):
-                yield from island.confirming.finish()
-                continue
-            self._nominate(island)
-            if island.is_between_batches and not self._review(island):
-                yield from self._retire(island)
-                return
-            if reason := self._stop_reason():
-                self._stop(reason)
-                self._nominate(island)
-                return
-            most = min(self.limit, self._next_checkpoint) - self.searched
-            if own := self._reflex_off.next_request(self.searched, int(most), island.genes):
-                yield from self._screen_reflex_off(own)
-                continue
-            request = island.next_request(self.searched, int(most))
-            self._screening[island] = request
-            self.searched += len(request.numbers)
-            scores, rows = yield from island.confirming.beside(request)
-            del self._screening[island]
-            for checkpoint in self._checkpoints:
-                checkpoint.complete(island)
-            self._reflex_off.tell(request, scores, rows)
-            self._note_progress(island, len(scores), island.tell(request, scores, rows))
-            yield from island.confirm()
-            self._on_target = self._on_target or island.selector.on_target
+        first = self.searched
+        self.searched += 0 if self._stop_reason() else min(count, self.limit - first)
+        return np.arange(first, self.searched)
 
-    def _screen_reflex_off(self, request: Request) -> Steps[None]:
-        """Score candidates that no optimiser asked for, and that none is told of."""
-        self.searched += len(request.numbers)
-        scores, rows = yield request
-        self._scored += len(request.numbers)
-        self._reflex_off.tell(request, scores, rows)
+    def _receive(self, request: Request, rows: np.ndarray) -> Result:
+        if request.stage == self.task.search_stage:
+            self._note(best_score(self.task, rows), len(request.numbers))
+        return results_of(self.task, request, rows)
 
-    def _review(self, island: Island) -> bool:
-        """Begin any islands that the policy adds. Return whether this one goes on."""
-        keep, plans = self._policy.review(island, self.islands, self.searched)
-        for plan in plans:
-            self._begin(plan)
-        return keep
-
-    def _begin(self, plan: IslandPlan) -> None:
-        island = self._island_type(self.task, self._islands_begun, plan)
-        self._islands_begun += 1
-        self.islands.append(island)
-        self.sequence.add(self._search(island))
-
-    def _retire(self, island: Island) -> Steps[None]:
-        """End an island, and keep its best candidates for the next checkpoint."""
-        self.islands.remove(island)
-        self._ending.add(island.number)
-        yield from island.confirming.finish()
-        self._ending.remove(island.number)
-        self._nominate(island)
-        self._retired[island.number] = island.selector.nomination()
-        self._raise_best(Stage.CONFIRM, island.selector.best_confirmed)
-        if not self.islands and not self._ending:
-            self._ended_note = island.optimizer.note
-            self._stop(self._stop_reason() or "algorithm")
-
-    def _note_progress(self, island: Island, count: int, best_merit: float) -> None:
-        self._scored += count
-        self._raise_best(island.stage, island.best_searched)
-        to_beat = self._last_gain_score
-        if math.isfinite(to_beat):
-            to_beat = raised(to_beat, MIN_PROGRESS, self.task.scorer.still_score)
-        if best_merit > to_beat:
-            self._last_gain_at, self._last_gain_score = self._scored, best_merit
-
-    def _raise_best(self, stage: Stage, score: float) -> None:
-        self._best_scores[stage] = max(score, self._best_scores.get(stage, -math.inf))
+    def _note(self, score: float, candidates: int) -> None:
+        self._best_screened = max(score, self._best_screened)
+        self._rules.add(score, candidates)
 
     def _stop_reason(self) -> str | None:
-        settings = self._settings
-        # A late gain by another island does not start the search again.
-        if self.stopped_by == "stagnation":
-            return self.stopped_by
-        if settings.target is not None:
-            reached = self._best_scores.get(Stage.FIXED, -math.inf) >= settings.target
-            if reached or (settings.ladder and (self._on_target or self._selector.on_target)):
-                return "target"
+        if self.selector.on_target or self._rules.is_on_target:
+            return "target"
+        if self._rules.has_stagnated:
+            return "stagnation"
         if self.searched >= self.limit:
             return "evaluations"
-        if settings.stagnation and self._scored - self._last_gain_at >= settings.stagnation:
-            return "stagnation"
-        return None
+        has_ended = self.islands and all(island.is_finished for island in self.islands)
+        return "algorithm" if has_ended else None
 
-    def _stop(self, reason: str) -> None:
-        if reason == "target" or not self.stopped_by:
-            self.stopped_by = reason
-        if self.searched > self._last_checkpoint:
-            self._open_checkpoint()
 
-    def _checkpoint_after(self, searched: int) -> float:
-        return math.inf if self._is_serial else policy.next_checkpoint(searched)
+def _together(parts: list[Steps[None]]) -> Steps[None]:
+    yield parts
 
-    def _lag(self, stage: Stage) -> int:
-        screening = sum(len(request.numbers) for request in self._screening.values())
-        # What is screened while a gait is tried for the target may be wasted.
-        return policy.lag(stage, self.searched, screening if self._settings.target is None else 0)
 
-    def _open_checkpoint(self) -> None:
-        awaited = {island.number for island in self.islands} | self._ending
-        self._checkpoints.append(Checkpoint(self.searched, awaited, self._retired))
-        self._retired, self._last_checkpoint = {}, self.searched
-        self._next_checkpoint = self._checkpoint_after(self.searched)
+def _selector_for(task: Task) -> CandidateSelector:
+    """DEAP is loaded only for several objectives."""
+    if not task.experiment.objectives:
+        return CandidateSelector(task)
+    from gaitopt.search.pareto.front_selection import FrontSelector
 
-    def _holds_back(self, island: Island) -> bool:
-        """Whether an island must end its confirmation for a checkpoint before it screens on.
-
-        Islands of one algorithm reach a checkpoint together, and would leave every worker idle.
-        So they screen on, unless the optimiser may ask for another confirmation meanwhile.
-        """
-        if len(self.islands) > 1 and not isinstance(island.optimizer, MultiFidelityOptimizer):
-            return False
-        return any(island.number in checkpoint.awaited for checkpoint in self._checkpoints)
-
-    def _nominate(self, island: Island) -> None:
-        for checkpoint in self._checkpoints:
-            checkpoint.nominate(island)
-
-    def _verify(self, checkpoint: Checkpoint) -> Steps[None]:
-        """Confirm the best of a checkpoint's screened candidates, and verify its finalists."""
-        selector, at_once = self._selector, 1
-        yield from selector.verify_baselines(self._reflex_off.baselines(checkpoint.searched))
-        if not self._is_serial:
-            selector.merge([checkpoint.nominations[n] for n in sorted(checkpoint.nominations)])
-            at_once = policy.finalists_at_once(checkpoint.searched)
-            selector.min_margin = policy.min_margin(checkpoint.searched)
-        if self._settings.ladder:
-            count = int(np.clip(checkpoint.searched // 50, *CONFIRMED_AT_A_CHECKPOINT))
-            yield from selector.confirm_best(count)
-        if not selector.on_target:
-            yield from selector.verify_finalists(self._settings.finalists, at_once)
-        yield from selector.verify_each(self._reflex_off.finalists(checkpoint.searched))
-        self._is_verifying = False
+    return FrontSelector(task)

@@ -1,14 +1,16 @@
 """A request for episodes, and its translation to and from the rows that workers evaluate."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import MUJOCO
 from gaitopt.scoring.stage import Stage
-from gaitopt.storage.rows import blank_rows
+from gaitopt.storage.rows import OK, blank_rows
 
 
 class Request(NamedTuple):
@@ -21,6 +23,8 @@ class Request(NamedTuple):
     stage: Stage
     variations: Sequence[str]
     engine: str = MUJOCO
+    adopt: Callable[["Request", np.ndarray, np.ndarray], bool] | None = None
+    """Gives stored genes to the optimiser that proposed these. See `Island.adopt`."""
 
     def rows(self, first_index: int, grounds: int) -> np.ndarray:
         """A blank row for each episode, with consecutive indices from `first_index`."""
@@ -41,6 +45,7 @@ class Request(NamedTuple):
         conditions = [(name, ground) for name in self.variations for ground in range(grounds)]
         return (
             rows["fidelity"].tolist() == [self.stage] * len(rows)
+            and rows["engine"][0] == self.engine
             and rows["candidate"].tolist() == self.numbers.tolist() * len(conditions)
             and rows["variation"].tolist() == [name for name, _ in conditions for _ in range(count)]
             and rows["ground"].tolist() == [index for _, index in conditions for _ in range(count)]
@@ -58,61 +63,30 @@ class Request(NamedTuple):
 Result = tuple[np.ndarray, np.ndarray]
 """A request's scores, with shape (candidates, variations), and its evaluated rows, with shape
 (candidates, variations, grounds)."""
+Numbering = Callable[[int], np.ndarray]
+"""Gives numbers to that many new candidates, or to fewer once the search is at its limit."""
 T = TypeVar("T")
-Steps = Generator[Request | list[Request], Any, T]
-"""Part of a search. It yields a request and is sent its `Result`, or a list of each."""
+Steps = Generator[Request | list[Any], Any, T]
+"""Part of a search. It yields a request and is sent its `Result`. Or it yields a list of parts,
+which then run side by side."""
 
 
-class Background:
-    """A part that yields single requests, each of which goes out with a request of another part."""
+def results_of(task: Task, request: Request, rows: np.ndarray) -> Result:
+    """Shape a request's evaluated rows, and give the request any periods that were lengthened."""
+    rows = request.by_candidate(rows)
+    if task.space.is_retimed and request.stage == task.search_stage:
+        # An episode that crashed its worker still has the period that was asked for.
+        request.genes[:, 0] = rows["genes"][..., 0].max(axis=(1, 2))
+    return task.combine(np.where(rows["status"] == OK, rows["score"], -np.inf)), rows
 
-    def __init__(self) -> None:
-        self._part: Steps[None] | None = None
-        self._request: Request | None = None
 
-    @property
-    def is_running(self) -> bool:
-        return self._request is not None
-
-    def start(self, part: Steps[None]) -> None:
-        """Run `part` up to its first request. The previous part must have ended."""
-        assert not self.is_running
-        self._part = part
-        self._advance(None)
-
-    def beside(self, request: Request) -> Steps[Result]:
-        """Return the result of `request`, and take one step meanwhile."""
-        if self._request is None:
-            return cast(Result, (yield request))
-        result, own = yield [request, self._request]
-        self._advance(own)
-        return cast(Result, result)
-
-    def finish(self) -> Steps[None]:
-        """Take the remaining steps alone."""
-        while self._request is not None:
-            self._advance((yield self._request))
-
-    def _advance(self, result: Result | None) -> None:
-        assert self._part is not None
-        self._request = None
-        with suppress(StopIteration):
-            request = self._part.send(result)
+def run_here(task: Task, steps: Steps[Any]) -> Iterator[np.ndarray]:
+    """Evaluate a part's requests in this process, and yield the rows of each. Indices are 0."""
+    result = None
+    with suppress(StopIteration):
+        while True:
+            request = steps.send(result)
             assert isinstance(request, Request)
-            self._request = request
-
-
-def together(parts: Sequence[Steps[None]]) -> Steps[None]:
-    """Run parts that yield single requests in step with each other, so their episodes overlap."""
-    results: Sequence[Result | None] = [None] * len(parts)
-    while True:
-        requests = {}
-        for part, result in zip(parts, results, strict=True):
-            with suppress(StopIteration):
-                request = part.send(result)
-                assert isinstance(request, Request)
-                requests[part] = request
-        if not requests:
-            return
-        parts = list(requests)
-        results = yield list(requests.values())
+            rows = evaluate(task, request.rows(0, len(task.experiment.ground)))
+            result = results_of(task, request, rows)
+            yield rows

@@ -1,93 +1,84 @@
-"""Interleaves the parts of a search in an order that does not depend on when episodes end."""
+"""Runs the parts of a search side by side, in an order that owes nothing to timing."""
 
-import heapq
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gaitopt.scoring.stage import Stage
 from gaitopt.search.requests import Request, Result, Steps
 
 
-@dataclass(eq=False)
-class _Part:
-    steps: Steps[None]
-    results: list[Result] | None = None
-    """Those received so far, if the part is waiting for a list of requests."""
-    expected: int = 0
-
-
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True, eq=False)
 class Batch:
     """A request whose episodes have been given the indices from `start` up to `stop`."""
 
-    due: int
-    """The round in which its results are used."""
     start: int
-    stop: int = field(compare=False)
-    request: Request = field(compare=False)
-    part: _Part = field(compare=False)
+    stop: int
+    request: Request
 
 
 class RequestSequence:
-    """Runs many `Steps` side by side, each waiting only for its own request.
+    """Numbers the episodes of requests as they are made, and uses their results in that order.
 
-    A request gets its indices when it is made, and may be evaluated from then on. Results are used
-    in the order of (due round, index), however early they arrive. So the episodes of every waiting
-    request overlap, and what is asked for next never depends on timing.
+    A request may be evaluated from the moment that it is made. So the episodes of parts that run
+    side by side overlap, and yet what is asked for next never depends on which ends first.
 
     Args:
         first_index: Index of the first episode.
         grounds: Number of grounds.
-        lag: Gives the rounds from a request at some stage until its results are due.
+        receive: Makes a request's result of its evaluated rows.
     """
 
-    def __init__(self, first_index: int, grounds: int, lag: Callable[[Stage], int]) -> None:
-        self.next_index, self._grounds, self._lag = first_index, grounds, lag
-        self.waiting: list[Batch] = []
-        """The batches whose results have not been used, as a heap: the first is due next."""
+    def __init__(
+        self, first_index: int, grounds: int, receive: Callable[[Request, np.ndarray], Result]
+    ) -> None:
+        self.next_index, self._grounds, self._receive = first_index, grounds, receive
+        self.waiting: deque[Batch] = deque()
+        """The batches whose results have not been used. The first is due next."""
         self.new: deque[Batch] = deque()
-        """The waiting batches that the caller has yet to remove from here, in index order."""
-        self._round = 0
-        self._unstarted: deque[_Part] = deque()
+        """The waiting batches that the caller has yet to remove from here."""
 
-    def add(self, steps: Steps[None]) -> None:
-        """Add a part, which begins at the next `start_parts`."""
-        self._unstarted.append(_Part(steps))
+    def run(self, steps: Steps[Any]) -> Generator[Batch, np.ndarray, Any]:
+        """Run a part to its end. Yield each batch when it is due, and be sent its rows."""
+        result = None
+        while True:
+            try:
+                wanted = steps.send(result)
+            except StopIteration as end:
+                return end.value
+            if isinstance(wanted, list):
+                result = yield from self._side_by_side(wanted)
+            else:
+                self._issue(wanted)
+                result = yield from self._next_result()
 
-    def start_parts(self) -> None:
-        """Run each added part up to its first request."""
-        while self._unstarted:
-            self._resume(self._unstarted.popleft(), None)
+    def _side_by_side(self, parts: list[Steps[Any]]) -> Generator[Batch, np.ndarray, None]:
+        turns = deque(part for part in parts if self._advance(part, None))
+        while turns:
+            if self._advance(part := turns.popleft(), (yield from self._next_result())):
+                turns.append(part)
 
-    def tell(self, scores: np.ndarray, rows: np.ndarray) -> None:
-        """Give the results of the batch that is due to its part."""
-        batch = heapq.heappop(self.waiting)
-        if batch in self.new:
-            self.new.remove(batch)
-        self._round, part = batch.due, batch.part
-        if part.results is None:
-            self._resume(part, (scores, rows))
-            return
-        part.results.append((scores, rows))
-        if len(part.results) == part.expected:
-            self._resume(part, part.results)
-
-    def _resume(self, part: _Part, results: Result | list[Result] | None) -> None:
+    def _advance(self, part: Steps[Any], result: Result | None) -> bool:
+        """Run a part up to its next request. Return whether it made one."""
         try:
-            wanted = part.steps.send(results)
+            request = part.send(result)
         except StopIteration:
-            return
-        if isinstance(wanted, list):
-            requests, part.results, part.expected = wanted, [], len(wanted)
-        else:
-            requests, part.results = [wanted], None
-        due = self._round + max(self._lag(request.stage) for request in requests)
-        for request in requests:
-            start = self.next_index
-            self.next_index += len(request.genes) * len(request.variations) * self._grounds
-            batch = Batch(due, start, self.next_index, request, part)
-            heapq.heappush(self.waiting, batch)
-            self.new.append(batch)
+            return False
+        assert isinstance(request, Request), "parts that run side by side do not branch again"
+        self._issue(request)
+        return True
+
+    def _issue(self, request: Request) -> None:
+        start = self.next_index
+        self.next_index += len(request.genes) * len(request.variations) * self._grounds
+        self.waiting.append(Batch(start, self.next_index, request))
+        self.new.append(self.waiting[-1])
+
+    def _next_result(self) -> Generator[Batch, np.ndarray, Result]:
+        rows = yield self.waiting[0]
+        batch = self.waiting.popleft()
+        if self.new and self.new[0] is batch:
+            self.new.popleft()
+        return self._receive(batch.request, rows)

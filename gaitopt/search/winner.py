@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import has_own_objective
 from gaitopt.gaits.gait import Gait
@@ -17,28 +16,19 @@ from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.motion_words import STANDS_STILL, describe_motion
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import plain_metrics, robustness_report
-from gaitopt.search.requests import Steps
-from gaitopt.search.selection.candidates import Candidate
+from gaitopt.search.requests import run_here
+from gaitopt.search.selection.candidates import Candidate, Scored
 from gaitopt.search.selection.selector import CandidateSelector
-from gaitopt.search.sequence import RequestSequence
-from gaitopt.storage.rows import FELL, OK
+from gaitopt.storage.rows import FELL
 
 
 def best_of(task: Task, candidates: np.ndarray) -> Candidate | None:
     """Confirm a few candidates in this process and verify the best. None if none is feasible."""
-    selector, grounds = CandidateSelector(task), len(task.experiment.ground)
-
-    def select() -> Steps[None]:
-        yield from selector.confirm_once(range(len(candidates)), candidates)
-        yield from selector.verify_finalists(1)
-
-    sequence = RequestSequence(0, grounds, lag=lambda stage: 1)
-    sequence.add(select())
-    sequence.start_parts()
-    while sequence.waiting:
-        batch = sequence.waiting[0]
-        rows = batch.request.by_candidate(evaluate(task, batch.request.rows(batch.start, grounds)))
-        sequence.tell(task.combine(np.where(rows["status"] == OK, rows["score"], -np.inf)), rows)
+    selector, count = CandidateSelector(task), len(candidates)
+    selector.add(Scored(np.arange(count), candidates, *np.zeros((3, count))))
+    for steps in (selector.confirm(count), selector.verify_finalists(1)):
+        for _ in run_here(task, steps):
+            pass
     return selector.winner
 
 

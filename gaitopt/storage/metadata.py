@@ -127,6 +127,8 @@ class RunRecord(_File):
     """The optimiser's remark on its search."""
     budget: int
     """How many candidates to search."""
+    earlier_budgets: list[int] = []
+    """Those that it had before it was extended. A replay sizes its rounds by the same ones."""
     searched: int = 0
     elapsed_s: float = 0.0
     islands: int = 1
@@ -144,6 +146,9 @@ class RunRecord(_File):
     """How many rows a finished run has."""
     best_scores: dict[str, float] = {}
     """The best score so far at each stage."""
+    agreement: dict[str, float] | None = None
+    """How the fast engine's scores held in MuJoCo: of the `confirmed` gaits, how many `held` 90%,
+    and the `median_share` that they kept."""
     best: Verification | None = None
     front: list[FrontPoint] = []
     """With `objectives`, the verified Pareto front, the best by the main objective first."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from gaitopt.optimizers.refinement import AVERAGED_GENERATIONS, Refinement, Schedule
 
 from gaitopt.optimizers.base import SeedPattern
-from gaitopt.optimizers.refinement import AVERAGED_GENERATIONS, Refinement, Schedule
 from tests.optimizers.problems import box, failing, flat, near, search
 
 BOUNDS = box(8)

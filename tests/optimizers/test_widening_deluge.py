@@ -1,11 +1,11 @@
 """The deluge of new runs takes the steps of the plain one, in far fewer batches."""
 
 import numpy as np
+from gaitopt.optimizers.widening_deluge import WideningDeluge
 
 from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import Bounds
 from gaitopt.optimizers.great_deluge import GreatDeluge
-from gaitopt.optimizers.widening_deluge import WideningDeluge
 from gaitopt.planning.plan import load_experiment
 from gaitopt.search.algorithm import Algorithm
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from gaitopt.search.islands import policy
 
 from gaitopt import load_gait, open_runs
 from gaitopt.errors import GaitoptError, GaitoptWarning
@@ -19,7 +20,6 @@ from gaitopt.runs.occupancy import Occupancy
 from gaitopt.runs.workers.jobs import Done, Job, Lost
 from gaitopt.runs.workers.placement import Placement
 from gaitopt.runs.workers.worker import Worker
-from gaitopt.search.islands import policy
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.rows import blank_rows

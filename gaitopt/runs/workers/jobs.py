@@ -1,12 +1,15 @@
 """The jobs that the scheduler sends to a pool of workers, and their possible outcomes."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
 from gaitopt.errors import GaitoptError
 from gaitopt.storage.rows import row_type
+
+if TYPE_CHECKING:
+    from gaitopt.search.island_jobs import IslandJob
 
 Cause = Literal["crash", "hang", "build", "unrelated"]
 """Why a job was lost. Only a `crash` or a `hang` can be the fault of its rows. `build` is either of
@@ -38,6 +41,8 @@ class Job(_HoldsRows):
     is_retry: bool
     """True if this job has crashed or hung a worker. The next worker is pinged first, so that a
     worker that was already dead does not count as another failed attempt."""
+    island: "IslandJob | None" = None
+    """If given, the job is to search that island, and `rows` is empty."""
 
 
 @dataclass(frozen=True, eq=False)

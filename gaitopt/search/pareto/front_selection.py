@@ -12,9 +12,9 @@ from gaitopt.scoring.objectives import is_still
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.merit import candidate_violations
 from gaitopt.search.pareto.trade_offs import TradeOffs, objective_values
-from gaitopt.search.requests import Request, Steps, together
+from gaitopt.search.requests import Request, Steps
 from gaitopt.search.selection.candidates import Candidate
-from gaitopt.search.selection.selector import CandidateSelector, Nomination
+from gaitopt.search.selection.selector import CandidateSelector
 
 MAX_KEPT = 128
 # Up to this share of the finalists is chosen by the main objective alone.
@@ -37,13 +37,12 @@ class FrontSelector(CandidateSelector):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.still = np.array([scorer.still_score for scorer in task.scorers])
-        self.front: list[Candidate] = []
-        """The best by the main objective comes first."""
         self._searched: list[TradeOffs] = [TradeOffs.none(task)]
         self._unsorted = 0
         self._ready = TradeOffs.none(task)
         """Those that may be verified next, with their confirmed values if there is a ladder."""
-        self._was_confirmed: set[bytes] = set()
+        self._was_ready: set[bytes] = set()
+        """The genes of those that have been considered for `_ready`."""
         self._perturbed: dict[int, dict[str, float]] = {}
         """By candidate: the main objective under each variation of the confirm stage."""
 
@@ -53,19 +52,6 @@ class FrontSelector(CandidateSelector):
         self._unsorted += len(searched.numbers)
         if self._unsorted > 4 * MAX_KEPT:
             self._searched, self._unsorted = [self._best_searched()], 0
-
-    def nomination(self) -> Nomination:
-        return super().nomination()._replace(trade_offs=(self._best_searched(), self._ready))
-
-    def merge(self, nominations: Sequence[Nomination]) -> None:
-        super().merge(nominations)
-        self._searched = [TradeOffs.none(self._task)]
-        confirmed = [self._ready]
-        for nomination in nominations:
-            searched, ready = nomination.trade_offs
-            self._searched.append(searched)
-            confirmed.append(ready)
-        self._keep_ready(confirmed)
 
     def confirm_front(self, count: int) -> Steps[TradeOffs]:
         """Confirm up to `count` screened candidates, those that would add most to the front."""
@@ -78,14 +64,14 @@ class FrontSelector(CandidateSelector):
         request = Request(chosen.numbers, chosen.genes, Stage.CONFIRM, task.search_variations)
         _, results = yield request
         confirmed = TradeOffs.of(task, request, results, task.limits)
-        self._was_confirmed.update(genes.tobytes() for genes in confirmed.genes)
+        self._was_ready.update(genes.tobytes() for genes in confirmed.genes)
         self._keep_ready([self._ready, confirmed])
         return confirmed
 
-    def verify_finalists(self, count: int, at_once: int = 1) -> Steps[None]:
+    def verify_finalists(self, count: int, min_score: float = -math.inf) -> Steps[None]:
         """Verify the best by the main objective, and then up to `count` new gaits in all."""
         before = set(self.front)
-        yield from super().verify_finalists(math.ceil(MAIN_SHARE * count), at_once)
+        yield from super().verify_finalists(math.ceil(MAIN_SHARE * count), min_score)
         for _ in range(MAX_ROUNDS):
             wanted = count - len(set(self.front) - before)
             if wanted <= 0:
@@ -99,11 +85,11 @@ class FrontSelector(CandidateSelector):
 
     def _best_searched(self) -> TradeOffs:
         searched = TradeOffs.joined(self._searched).best(2 * MAX_KEPT, self.still)
-        return searched.distinct(self._was_confirmed).best(MAX_KEPT, self.still)
+        return searched.distinct(self._was_ready).best(MAX_KEPT, self.still)
 
     def _keep_ready(self, sets: Sequence[TradeOffs]) -> None:
         ready = TradeOffs.joined(sets)
-        self._was_confirmed.update(genes.tobytes() for genes in ready.genes)
+        self._was_ready.update(genes.tobytes() for genes in ready.genes)
         self._ready = ready.distinct(self._was_verified).best(MAX_KEPT, self.still)
 
     def _finalists(self, count: int) -> list[Candidate]:
@@ -133,10 +119,7 @@ class FrontSelector(CandidateSelector):
         for candidate in likely:
             candidate.scores = {NOMINAL: nominals[candidate.number]}
             self._perturbed[candidate.number] = candidate.scores
-        # The losses of slow gaits must not change what is expected of the main objective's best.
-        losses = self._losses.copy()
-        yield from together([self._confirm_perturbed(candidate) for candidate in likely])
-        self._losses = losses
+        yield [self._confirm_perturbed(candidate) for candidate in likely]
 
     def _verify(self, candidate: Candidate) -> Steps[None]:
         if candidate.genes.tobytes() not in self._was_verified:
@@ -160,9 +143,7 @@ class FrontSelector(CandidateSelector):
             elif math.isfinite(candidate.scores[NOMINAL]):
                 feasible.append(candidate)
         joining = [each for each in self._front_of([*self.front, *feasible]) if each in feasible]
-        parts = [self._add_perturbations(candidate) for candidate in joining]
-        # A single candidate may be part of a `together` already, and those do not nest.
-        yield from parts[0] if len(parts) == 1 else together(parts)
+        yield [self._add_perturbations(candidate) for candidate in joining]
         self.front = self._front_of([*self.front, *joining])
         self.winner = max(self.front, key=self._ranking.rank, default=None)
 

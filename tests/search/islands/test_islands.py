@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from gaitopt.search.islands import policy, tiers
 
 from gaitopt.errors import InputError
 from gaitopt.evaluation.task import Task
@@ -12,7 +13,6 @@ from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
-from gaitopt.search.islands import policy, tiers
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.selection.selector import CandidateSelector
 

@@ -1,9 +1,9 @@
 """Which of the results that wait for a tier goes on."""
 
 import numpy as np
+from gaitopt.search.islands.promotion import PromotionQueue, Result
 
 from gaitopt.optimizers.auto import Point
-from gaitopt.search.islands.promotion import PromotionQueue, Result
 
 
 def result(score, roll=0.0, loss=0.0):

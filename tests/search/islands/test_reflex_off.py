@@ -13,8 +13,8 @@ from gaitopt.planning.plan import load_experiment
 from gaitopt.plugins import lookup
 from gaitopt.scoring.conditions import NOMINAL, Fidelity
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.islands.reflex_off import off_switches
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
+from gaitopt.search.reflex_off import off_switches
 from gaitopt.storage.rows import OK
 from tests.helpers import episode, fixed_gait, robot
 

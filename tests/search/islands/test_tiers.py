@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+from gaitopt.search.islands import policy, tiers
+from gaitopt.search.islands.island import Island, IslandPlan
+from gaitopt.search.islands.promotion import Result
+from gaitopt.search.islands.tiers import Tier, Tiers
 
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task
@@ -11,10 +15,6 @@ from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.conditions import FINE_STRESS, STRESS, Variation, stress_variations
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.islands import policy, tiers
-from gaitopt.search.islands.island import Island, IslandPlan
-from gaitopt.search.islands.promotion import Result
-from gaitopt.search.islands.tiers import Tier, Tiers
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.requests import Request
 from tests.search.islands.test_islands import run_to_end

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from gaitopt.search.islands import policy
 
 from gaitopt.evaluation.task import Task
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.metrics import METRICS
-from gaitopt.search.islands import policy
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.pareto.front_gaits import front_gaits
 

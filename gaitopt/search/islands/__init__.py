@@ -1,1 +1,0 @@
-"""The islands of a search, and when each begins and ends."""

@@ -1,0 +1,86 @@
+"""How a budget is spent: in rounds of islands, each of which goes on from the best before it.
+
+This is successive halving (Karnin, Koren and Somekh 2013). The start decides how good a gait a
+climb can reach, so many short climbs come first. Nothing here knows the clock or the workers.
+"""
+
+import math
+from typing import NamedTuple
+
+from gaitopt.scoring.conditions import FINE_STRESS, STRESS
+
+
+class Tier(NamedTuple):
+    """What the islands of one round do."""
+
+    share: float
+    """Of the budget."""
+    islands: float
+    """How many there are in a budget of USUAL_BUDGET."""
+    spreads: tuple[float, float]
+    """See `Neighbourhood.spreads`."""
+    stress: tuple[str, ...] = ()
+    """Each batch is scored under the next of these."""
+    horizon_s: float | None = None
+    """Over the full 20 s only a gait that runs dead straight scores well, and a climb is stuck on
+    that ridge. So early rounds are steered by the distance that a gait covers in this time."""
+
+
+TIERS = (
+    Tier(0.45, 32, (0.2, 0.08), STRESS, 6.0),
+    Tier(0.25, 8, (0.085, 0.05), STRESS, 12.0),
+    Tier(0.15, 4, (0.06, 0.04), FINE_STRESS),
+    Tier(0.15, 2, (0.05, 0.03), FINE_STRESS),
+)
+SINGLE = Tier(1.0, 1, (0.16, 0.04))
+"""A search that is one island, because its budget is small or its algorithm cannot be restarted."""
+USUAL_BUDGET = 30_000
+# A larger budget buys more islands by this power of it, and makes each longer by the rest.
+WIDTH_POWER = 0.7
+# A smaller budget is not split into rounds.
+MIN_BUDGET = 2000
+MIN_ISLAND = 32
+# A worker takes a few seconds for this many, which a kill may lose.
+MAX_ISLAND = 4096
+# Of a new island's candidates, for samples of a seed pattern.
+SAMPLES_SHARE = 0.15
+MAX_SAMPLES = 1000
+# How many of its best candidates an island scores again at its end, under every stress.
+FINALS = 3
+# They are chosen from this many of its last batches.
+RECENT_BATCHES = 4
+# Of the best screened candidates.
+CONFIRMED_AFTER_A_ROUND = 3
+CONFIRMED_AT_A_CHECKPOINT = 6
+# A search that may stop before its budget plans this many candidates first.
+FIRST_PART = {"fast": 10_000, "mujoco": 2000}
+# Gaits are verified on the way from this many candidates, and then whenever the count has doubled.
+FIRST_CHECKPOINT = {"fast": 100_000, "mujoco": 2000}
+# The first round of a single island. Each later one is a quarter of the search so far.
+FIRST_ROUND = 32
+
+
+class Round(NamedTuple):
+    """Islands that search side by side."""
+
+    tier: int
+    """Its position in TIERS."""
+    sizes: list[int]
+    """How many candidates each island searches."""
+
+
+def plan_rounds(budget: int, islands: int | None = None) -> list[Round]:
+    """The rounds that spend exactly `budget` candidates, with that many islands each if given."""
+    rounds, left = [], budget
+    for number, tier in enumerate(TIERS):
+        total = left if number == len(TIERS) - 1 else round(tier.share * budget)
+        count = islands or round(tier.islands * (budget / USUAL_BUDGET) ** WIDTH_POWER)
+        rounds.append(Round(number, island_sizes(total, count)))
+        left -= total
+    return rounds
+
+
+def island_sizes(total: int, count: int) -> list[int]:
+    """Split `total` candidates evenly among `count` islands, or as many as their size allows."""
+    count = max(min(count, total // MIN_ISLAND), math.ceil(total / MAX_ISLAND), 1)
+    return [total // count + (number < total % count) for number in range(count)]
