@@ -25,13 +25,14 @@ from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
-from gaitopt.scoring.conditions import FAST, MUJOCO, PERTURBATIONS
+from gaitopt.scoring.conditions import FAST, FOR_LEGS, MUJOCO, PERTURBATIONS
 from gaitopt.scoring.falls import upright_constraints
 from gaitopt.scoring.metrics import METRIC_SET, METRICS
 from gaitopt.scoring.objectives import wanted_signs, warn_of_reversed_terms
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.reflex_off import off_switches
 from gaitopt.simulation.rest_score import score_at_rest
+from gaitopt.simulation.world import can_have_edge
 
 Keys = dict[str, Any]
 """Values by key. Those of `[search]` are in a table under "search"."""
@@ -118,18 +119,24 @@ def _stiff_contacts(experiment: Experiment, robot: Robot) -> Keys:
 
 
 def _perturbations(experiment: Experiment, robot: Robot) -> Keys:
-    """All of them, but `weak` only if a servo has a torque limit for it to lower."""
+    """Every one that would change this robot's episodes."""
     if experiment.perturbations:
         return {}
-    can_weaken = has_torque_limit(robot.mjcf)
-    return {"perturbations": tuple(name for name in PERTURBATIONS if can_weaken or name != "weak")}
+    applies = dict.fromkeys(FOR_LEGS, _stands_on_feet(robot))
+    applies["edge"] &= any(map(can_have_edge, experiment.ground))
+    applies["weak"] = has_torque_limit(robot.mjcf)
+    return {"perturbations": tuple(name for name in PERTURBATIONS if applies.get(name, True))}
+
+
+def _stands_on_feet(robot: Robot) -> bool:
+    return bool(robot.skeleton.legs) and standing(robot).on_feet
 
 
 def _no_falling(task: Task) -> Keys:
     """The limits that forbid falling, if the robot stands on its feet and is not asked to roll."""
     robot, experiment = task.robot, task.experiment
     is_to_roll = objective_weights(experiment).get("roll", 0) > 0
-    if not robot.skeleton.legs or is_to_roll or not standing(robot).on_feet:
+    if is_to_roll or not _stands_on_feet(robot):
         return {}
     upright = upright_constraints(standing(robot).height_m, experiment.ground)
     return {"constraints": upright | experiment.constraints}
@@ -161,18 +168,25 @@ def _reflex_off(task: Task) -> Keys:
 def _engine(task: Task) -> Keys:
     """The fast engine wherever it can be. With no ladder, only if it is asked for."""
     search = task.experiment.search
-    is_given = search.engine not in (None, "auto", search.auto_engine)
-    if is_given and search.engine == FAST and (reason := task.why_not_fast()):
-        raise InputError(
-            f'search.engine: the fast engine cannot run {reason}. Use "auto" or "mujoco".'
-        )
-    if is_given:
+    engine, reason = engine_for(task)
+    if search.engine not in (None, "auto", search.auto_engine):
+        if reason:
+            raise InputError(
+                f'search.engine: the fast engine cannot run {reason}. Use "auto" or "mujoco".'
+            )
         return {"search": {"auto_engine": None}}
-    engine = FAST if search.ladder else MUJOCO
-    if engine == FAST and (reason := task.why_not_fast()):
+    if reason:
         announce(f"Screening on MuJoCo, because the fast engine cannot run {reason}.")
-        engine = MUJOCO
     return {"search": {"engine": engine, "auto_engine": engine}}
+
+
+def engine_for(task: Task) -> tuple[str, str | None]:
+    """The engine of a new run, and what keeps the fast one from being it, if that is wanted."""
+    search = task.experiment.search
+    is_given = search.engine not in (None, "auto", search.auto_engine)
+    wants_fast = search.engine == FAST if is_given else search.ladder
+    reason = task.why_not_fast() if wants_fast else None
+    return FAST if wants_fast and not reason else MUJOCO, reason
 
 
 def _islands(task: Task) -> Keys:

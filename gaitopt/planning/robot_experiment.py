@@ -8,13 +8,16 @@ from typing import Any
 
 from gaitopt.activity import activity
 from gaitopt.errors import InputError, nearest_name
+from gaitopt.evaluation.task import Task
 from gaitopt.experiment.overrides import override, robot_table
+from gaitopt.experiment.schema import Experiment
 from gaitopt.files.bundled import bundled_files, find_file
-from gaitopt.files.settings import error_context, lower_keys, read_toml
+from gaitopt.files.settings import error_context, lower_keys, read_toml, validate
 from gaitopt.files.toml_writer import inline_toml
-from gaitopt.planning.defaults import usual_name
+from gaitopt.planning.defaults import engine_for, usual_name
 from gaitopt.planning.robot_settings import Setting, choose_settings, gait_hints
 from gaitopt.robots.robot import Robot, build_robot
+from gaitopt.scoring.conditions import FAST, MUJOCO
 from gaitopt.scoring.objective_list import all_weights, read_objectives
 
 ROBOT_SUFFIXES = (".xml", ".mjcf", ".urdf", ".xacro")
@@ -135,12 +138,25 @@ def robot_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> 
         if several := _weights_of_several(given.get("objectives")):
             objective = several
         controller = given.get("gait.controller")
-        settings = choose_settings(
-            robot, _usual(objective), None if controller is None else str(controller)
-        )
-    if several:
-        settings = [setting for setting in settings if setting.key != "objective"]
-    return RobotExperiment(path, robot, settings, others)
+        for engine in (FAST, MUJOCO):
+            name = None if controller is None else str(controller)
+            settings = choose_settings(robot, _usual(objective), name, engine)
+            settings = [each for each in settings if each.key != "objective" or not several]
+            chosen = RobotExperiment(path, robot, settings, others)
+            if engine == MUJOCO or _screens_fast(chosen):
+                break
+    return chosen
+
+
+def _screens_fast(chosen: RobotExperiment) -> bool:
+    """Whether the fast engine will screen the experiment. Planning reports any mistake in it."""
+    changes = {key: value for key, value in chosen.overrides.items() if _head(key) != "sweep"}
+    try:
+        table = override(chosen.table, changes, Path())
+        table["search"] = {key: value for key, value in table["search"].items() if key != "start"}
+        return engine_for(Task(validate(Experiment, table, chosen.path), chosen.robot))[0] == FAST
+    except (InputError, AttributeError):
+        return True
 
 
 def _weights_of_several(objectives: Any) -> dict[str, float]:

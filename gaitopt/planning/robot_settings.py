@@ -10,10 +10,12 @@ from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.priors import leg_ranges
 from gaitopt.gaits.priors.leg_ranges import rounded_range
 from gaitopt.planning.defaults import usual_name
+from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
+from gaitopt.scoring.conditions import FAST
 from gaitopt.scoring.objectives import Weighted, wanted_signs
 
 MAX_AMPLITUDE_DEG = 60.0
@@ -26,6 +28,13 @@ MAX_ROLL_DEG_CYCLE = 10
 BOUNCING_SERVO_DEG_S, BOUNCING_STEP_S = 600.0, 0.005
 # Animals change from walking to running near this value of speed² / (g × leg length).
 BOUNCING_FROUDE = 0.5
+# Straight enough to be within 20° of its heading after 30 s, even with a slow start.
+MAX_TURN_DEG_S = 0.6
+# Above this share of their stall torque, hobby servos overheat.
+MAX_LOAD = 0.5
+# In a cycle. A robot that is not symmetric needs this to go straight.
+TRIM_DEG = 4.0
+FAST_EVALUATIONS = {"legs": 8000, "sine": 20_000}
 EVALUATIONS = {"legs": 600, "sine": 2000}
 FAST_LEGS_EVALUATIONS, FAST_LEGS_RANDOM_ROBOTS = 500, 2
 REPERTOIRE_EVALUATIONS = {"legs": 1000}
@@ -55,7 +64,7 @@ class Setting(NamedTuple):
 
 
 def choose_settings(
-    robot: Robot, objective: Weighted = "forward", controller: str | None = None
+    robot: Robot, objective: Weighted = "forward", controller: str | None = None, engine: str = FAST
 ) -> list[Setting]:
     """Return the settings that suit a robot, in the order of an experiment file.
 
@@ -63,6 +72,7 @@ def choose_settings(
         robot: The robot.
         objective: What to maximise. The ranges and constraints allow the motion that it rewards.
         controller: The controller, if the user has named one.
+        engine: What will screen the candidates, which decides how many can be afforded.
     """
     chosen, why = _controller(robot)
     controller = usual_name(controller or chosen)
@@ -74,7 +84,11 @@ def choose_settings(
         settings += _leg_ranges(robot, objective)
     else:
         settings += _sine_ranges(robot, controller)
-    return [*settings, *_constraints(robot, objective), *_search(robot, controller, objective)]
+    return [
+        *settings,
+        *_constraints(robot, objective),
+        *_search(robot, controller, objective, engine),
+    ]
 
 
 def gait_hints(robot: Robot, settings: list[Setting]) -> list[Setting]:
@@ -120,6 +134,8 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
             yield Setting("gait.stride_m", span, "short of a run, in which stiff legs topple it")
         else:
             yield Setting(f"gait.{name}", span, LEG_MEANINGS[name] + for_size)
+    if _is_to_go_straight(objective):
+        yield Setting("gait.turn_deg", [-TRIM_DEG, TRIM_DEG], "trims a robot that would veer")
     lift = legs.parameters["lift_m"].default
     yield Setting("gait.lift_m", np.array(lift).tolist(), LEG_MEANINGS["lift_m"])
 
@@ -155,6 +171,13 @@ def _servo_words(robot: Robot) -> str:
 def _constraints(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     if math.isfinite(leg_ranges.slowest_servo_deg_s(robot.skeleton)):
         yield Setting("constraints.speed_demand", {"max": 1}, "no faster than the servos can turn")
+    if has_torque_limit(robot.mjcf):
+        yield Setting("constraints.load", {"max": MAX_LOAD}, "of stall torque, or servos overheat")
+    if _is_to_go_straight(objective):
+        limits_deg_s = [-MAX_TURN_DEG_S, MAX_TURN_DEG_S]
+        yield Setting(
+            "constraints.turn_deg_s", limits_deg_s, "within 20° of its heading after 30 s"
+        )
     terms = [objective] if isinstance(objective, str) else objective
     wants_to_roll = any(term.startswith("roll") for term in terms)
     if not wants_to_roll and not standing(robot).on_feet:
@@ -162,11 +185,19 @@ def _constraints(robot: Robot, objective: Weighted) -> Iterator[Setting]:
         yield Setting("constraints.roll_deg_cycle", limits, "no rolling, which winds up a cable")
 
 
-def _search(robot: Robot, controller: str, objective: Weighted) -> Iterator[Setting]:
+def _is_to_go_straight(objective: Weighted) -> bool:
+    """Whether the objective rewards motion, and no turning."""
+    wanted = wanted_signs(objective)
+    return bool(wanted) and all(turn == 0 for _, _, turn in wanted)
+
+
+def _search(robot: Robot, controller: str, objective: Weighted, engine: str) -> Iterator[Setting]:
     if objective == "motion":
         yield Setting("search.algorithm", "map-elites", "keeps the best gait of every kind")
         yield Setting("search.finalists", 1, "`gaitopt families` verifies a gait of each kind")
         evaluations = REPERTOIRE_EVALUATIONS.get(controller, 3000)
+    elif engine == FAST:
+        evaluations = FAST_EVALUATIONS.get(controller, FAST_EVALUATIONS["sine"])
     elif controller == "legs" and _has_fast_legs(robot):
         reason = "a fast gait that suits one robot often topples a slightly different one"
         yield Setting("search.random_robots", FAST_LEGS_RANDOM_ROBOTS, reason)
@@ -174,7 +205,7 @@ def _search(robot: Robot, controller: str, objective: Weighted) -> Iterator[Sett
     else:
         evaluations = EVALUATIONS.get(controller, 2000)
     yield Setting("search.evaluations", evaluations, "candidates to try")
-    if controller == "legs" and _may_bounce(robot):
+    if engine != FAST and controller == "legs" and _may_bounce(robot):
         yield Setting("search.step", BOUNCING_STEP_S, "fine enough to show the feet bouncing")
 
 

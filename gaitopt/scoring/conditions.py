@@ -127,7 +127,7 @@ def fast_stages(step_s: float) -> StageSettings:
         screen=whole,
         fixed=whole,
         stressed=Fidelity(2 * step_s, warm_up_s=3.0, duration_s=3.0),
-        finely_stressed=Fidelity(step_s, warm_up_s=4.0, duration_s=4.0),
+        finely_stressed=Fidelity(step_s, warm_up_s=3.0, duration_s=6.0),
     )
 
 
@@ -154,6 +154,11 @@ class Variation:
     """Added to each servo's backlash."""
     softer_contact_s: float = 0.0
     """Added to the time constant of every contact."""
+    shove: float = 0.0
+    """The sideways speed that a shove gives the robot while it warms up, in units of sqrt(g h),
+    where h is the height of its centre of mass."""
+    edge: float = 0.0
+    """The height of a step up that lies ahead on flat ground, as a share of h."""
     role: Role = field(default=Role.PERTURBATION, compare=False)
 
 
@@ -168,7 +173,10 @@ PERTURBATIONS = {
     "soft": Variation(softer_deg=5.0),
     "loose": Variation(play_deg=1.0),
     "cushioned": Variation(softer_contact_s=0.016),
+    "pushed": Variation(shove=0.2),
+    "edge": Variation(edge=0.04),
 }
+FOR_LEGS = ("pushed", "edge")
 # What a stored experiment without the key `perturbations` is verified under.
 BASIC_PERTURBATIONS = ("slippery", "grippy", "heavy", "weak", "bent", "abrupt")
 # These change only how the robot starts, which can make a gait settle into another motion.

@@ -48,7 +48,7 @@ def _retained_share(scores: Mapping[str, float], variation: str, still: float) -
     return float(max(0.0, 1 - loss / gain) if gain else loss <= 0)
 
 
-def failed_score(nominal: float, still: float) -> float:
+def failed_score(nominal: Any, still: float) -> Any:
     """What a perturbed episode counts as if the robot fell or was far outside a limit.
 
     The gait loses all that it gained: nominal - |nominal - still|.

@@ -9,9 +9,10 @@ from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import Optimizer
 from gaitopt.optimizers.base import latin_hypercube
 from gaitopt.optimizers.local import LocalOptimizer
-from gaitopt.scoring.conditions import FINAL_STRESS
-from gaitopt.scoring.constraints import tightened
+from gaitopt.scoring.conditions import FINAL_STRESS, VERIFIED_OVER_S
+from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION, Limit, tightened
 from gaitopt.scoring.kinds import behaviour
+from gaitopt.scoring.verification import failed_score
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.merit import Merit, candidate_violations
@@ -49,6 +50,10 @@ class Island:
         self._task = task = algorithm.task
         self._tier = recipe.SINGLE if plan.tier is None else recipe.TIERS[plan.tier]
         self._merit, self._limits = Merit(bool(task.limits)), tightened(task.limits)
+        if plan.tier is not None:
+            # A short episode measures a slow turn roughly, and early rounds need not go straight.
+            slack = recipe.TURN_SLACK * VERIFIED_OVER_S / (self._tier.horizon_s or VERIFIED_OVER_S)
+            self._limits = [_loosened(limit, slack) for limit in self._limits]
         self.optimizer: Optimizer | None = None
         self.searched = self._batches = 0
         self.leaders: list[Scored] = []
@@ -172,6 +177,12 @@ class Island:
         return np.resize(genes, (recipe.FINALS, genes.shape[1]))
 
 
+def _loosened(limit: Limit, factor: float) -> Limit:
+    """A limit on the rate of turn that allows going straight, times `factor`. Others as they are."""
+    allows_straight = limit.metric == "turn_deg_s" and not limit.violation(0.0)
+    return limit._replace(value=factor * limit.value) if allows_straight else limit
+
+
 def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Scored]:
     """Score candidates so that those of any island can be compared."""
     request = final_request(task, engine, numbers, genes)
@@ -184,10 +195,13 @@ def final_request(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarra
 
 
 def final_scores(task: Task, request: Request, result: Result) -> Scored:
-    """Under stress a score is (mean + worst) / 2, as verification's will be."""
+    """As in verification: (mean + worst) / 2 under stress, and the constraints without it."""
     scores, rows = result
     plain = combined = task.combine(scores)
     if task.is_stressed:
-        plain, combined = scores[:, 0], (scores.mean(axis=1) + scores.min(axis=1)) / 2
+        plain, has_failed = scores[:, 0], (rows["violation"] > MAX_PERTURBED_VIOLATION).any(axis=2)
+        lost = failed_score(np.nan_to_num(plain, neginf=0.0), task.scorer.still_score)
+        scores = np.where(has_failed | np.isinf(scores), np.minimum(lost, plain)[:, None], scores)
+        combined, rows = (scores.mean(axis=1) + scores.min(axis=1)) / 2, rows[:, :1]
     violations = candidate_violations(rows, tightened(task.limits))
     return Scored(request.numbers, request.genes, combined, violations, plain)

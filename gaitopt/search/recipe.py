@@ -45,6 +45,8 @@ MAX_ISLAND = 4096
 # Of a new island's candidates, for samples of a seed pattern.
 SAMPLES_SHARE = 0.15
 MAX_SAMPLES = 1000
+# Multiplies a limit on the rate of turn, until the finals.
+TURN_SLACK = 2.0
 # How many of its best candidates an island scores again at its end, under every stress.
 FINALS = 3
 # They are chosen from this many of its last batches.

@@ -83,6 +83,14 @@ class Episodes:
         with quietly():
             self._batch.forward()
 
+    def shove(self, speed_m_s: float) -> None:
+        """Add that speed along the world's y to every robot whose base is free."""
+        model = self._model
+        for dof in model.jnt_dofadr[model.jnt_type == mujoco.mjtJoint.mjJNT_FREE][:1]:
+            qvel = self._batch.qvel.copy()
+            qvel[:, dof + 1] += speed_m_s
+            self._batch.qvel = qvel
+
     def state(self, episode: int) -> tuple[Any, Any]:
         """The model, and a copy of an episode's present state as an MjData."""
         return self._model, self._batch.get_data(episode)

@@ -12,6 +12,7 @@ from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import played_deg, ramp
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.falls import CHECK_INTERVAL_S, Fall
+from gaitopt.scoring.metrics import GRAVITY_M_S2
 from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.repetition import PeriodicityDetector
@@ -19,6 +20,8 @@ from gaitopt.simulation.world import World
 
 # Bounds the memory that MuJoCo's step-by-step record takes.
 MAX_NUMBERS_PER_CALL = 2**19
+# After the ramp, and before measuring: a gait must recover, but may then head another way.
+SHOVE_AT_S = 2.0
 
 
 def play(
@@ -42,6 +45,7 @@ def play(
     Returns:
         A trace for each gait, or None where the physics diverged.
     """
+    world = world.with_edge(variation.edge)
     skeleton = world.robot.skeleton
     rate, rest = skeleton.frame_rate_hz, skeleton.rest_deg
     periods_s = [gait.table.period_s for gait in gaits]
@@ -64,7 +68,9 @@ def play(
         check_frames = detector.check_frames(len(times))
     fall_interval = math.ceil(CHECK_INTERVAL_S * rate)
     fall_frames = range(fall_interval, len(times) if fall else 0, fall_interval)
-    edges = sorted({*range(0, len(times), block), *check_frames, *fall_frames, *lengths.tolist()})
+    shove_frames = [round(SHOVE_AT_S * rate)] if variation.shove else []
+    events = {*check_frames, *fall_frames, *shove_frames, *lengths.tolist()}
+    edges = sorted({*range(0, len(times), block), *events})
     for start, end in itertools.pairwise(edges):
         active = (lengths > start) & ~episodes.diverged
         if fall and start in fall_frames:
@@ -75,6 +81,8 @@ def play(
             lengths[ended], active[ended] = start, False
         if not active.any():
             break
+        if start in shove_frames:
+            episodes.shove(variation.shove * math.sqrt(GRAVITY_M_S2 * world.rest_height_m))
         reflex = feedback.step(episodes.senses())[:, None] if feedback else 0.0
         commands = played_deg(rest, angles[:, start:end], share[start:end], reflex)
         if feedback and detail:

@@ -35,7 +35,8 @@ class World:
     ) -> None:
         self.robot = robot
         self.senses = frozenset(senses)
-        self.mjcf = scene_mjcf(robot, ground or Ground())
+        self.ground = ground or Ground()
+        self.mjcf = scene_mjcf(robot, self.ground)
         with compiling():
             self.model = model = self._spec().compile()
         # MuJoCo numbers a tree's bodies in a row, and a slice is cheaper than a list to index by.
@@ -50,6 +51,18 @@ class World:
         self.rest_height_m = float(self.rest.subtree_com[own[0], 2] - self.ground_level_m)
         self.spare_batches: dict[tuple[float, Variation, bool], Batch] = {}
         self._varied: dict[tuple[float, Variation, bool], Any] = {}
+        self._with_edges: dict[float, World] = {}
+
+    def with_edge(self, share: float) -> "World":
+        """This world with a step up, that share of `rest_height_m` high, a body's length ahead."""
+        if not share or not can_have_edge(self.ground):
+            return self
+        if share not in self._with_edges:
+            height, start = share * self.rest_height_m, max(self.robot.size_m)
+            step = {"kind": "steps", "count": 1, "height": height, "start": start}
+            ground = self.ground.model_copy(update=step)
+            self._with_edges[share] = World(self.robot, ground, self.senses)
+        return self._with_edges[share]
 
     def _spec(self) -> Any:
         """A new MjSpec of the scene, with the sensors that reflexes read, then contact counters."""
@@ -157,6 +170,11 @@ class World:
         if free is not None:
             bent = introspection.outline(model, introspection.rest_pose(model))
             start[free + 2] += introspection.outline(model, self.rest)[0, 2] - bent[0, 2]
+
+
+def can_have_edge(ground: Ground) -> bool:
+    """Whether a step can be added: the ground has no obstacles, and grips alike in every way."""
+    return ground.kind == "flat" and ground.friction_across is None
 
 
 def starting_history(model: Any) -> np.ndarray:

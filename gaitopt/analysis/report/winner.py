@@ -29,6 +29,8 @@ _MEANINGS = {
     "soft": "servos reach full drive at {0.softer_deg:g}° more error",
     "loose": "servos have {0.play_deg:g}° more backlash",
     "cushioned": "contacts are softer, with a time constant {0.softer_contact_s:g} s longer",
+    "pushed": "shoved to the left while it gets going",
+    "edge": "meets a step up, {0.edge:.0%} as high as its centre of mass",
 }
 
 
