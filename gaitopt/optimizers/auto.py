@@ -14,7 +14,7 @@ from pydantic import Field
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
 from gaitopt.optimizers.local import LocalOptimizer, Neighbourhood
 
-POPULATION = 16
+POPULATION = 32
 PARENT_SHARE = 0.25
 # Each generation may be scored under another variation, so one generation says little.
 AVERAGED_GENERATIONS = 4

@@ -27,10 +27,10 @@ class Tier(NamedTuple):
 
 
 TIERS = (
-    Tier(0.45, 32, (0.2, 0.08), STRESS, 6.0),
-    Tier(0.25, 8, (0.085, 0.05), STRESS, 12.0),
-    Tier(0.15, 4, (0.06, 0.04), FINE_STRESS),
-    Tier(0.15, 2, (0.05, 0.03), FINE_STRESS),
+    Tier(0.42, 16, (0.2, 0.08), STRESS, 6.0),
+    Tier(0.28, 6, (0.15, 0.06), STRESS, 6.0),
+    Tier(0.2, 4, (0.1, 0.04), STRESS, 12.0),
+    Tier(0.1, 2, (0.05, 0.025), FINE_STRESS),
 )
 SINGLE = Tier(1.0, 1, (0.16, 0.04))
 """A search that is one island, because its budget is small or its algorithm cannot be restarted."""
