@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gaitopt.errors import InputError
+from gaitopt.gaits.drive import Drive
 from gaitopt.gaits.notebook_html import gait_html
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.table import GaitTable
@@ -27,6 +28,8 @@ class Gait:
         measurement: The speed that `gaitopt tune` measured, with its standard error.
         centred_on_zero: Whether the gait is from gaitopt 0.1.0, whose servos all had the middle of
             their travel at 0 degrees.
+        drive: If the gait follows commands, its tables and its `envelope`. `table` is then the
+            blend that goes straight ahead at full speed.
     """
 
     table: GaitTable
@@ -38,6 +41,7 @@ class Gait:
     verification: dict[str, Any] | None = None
     measurement: dict[str, Any] | None = None
     centred_on_zero: bool = False
+    drive: Drive | None = None
 
     def __repr__(self) -> str:
         return f"<Gait {self._headline()}>"
@@ -53,6 +57,8 @@ class Gait:
         facts = [f"{len(self.table.joints)} joints", f"period {self.table.period_s:.3g} s"]
         if self.closed_loop:
             facts.append("closed loop")
+        if self.drive:
+            facts.append("can be driven")
         if isinstance(speed := (self.verification or {}).get("speed_m_s"), float):
             facts.append(f"verified at {SPEED.amount(speed)}")
         if isinstance(speed := (self.measurement or {}).get("speed_m_s"), float):

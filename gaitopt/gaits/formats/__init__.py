@@ -40,8 +40,8 @@ def load_gait(
     Args:
         source: A run folder, a `.json`, `.csv` or `.tsv` file, or a Hormodular table.
         skeleton: The robot's joints. A Hormodular table's rows are matched to them by ID.
-        frequency_hz: Overrides the gait's own frequency, and drops its `verification`. Required for
-            a Hormodular table that states no frequency.
+        frequency_hz: Overrides the gait's own frequency, and drops its `verification` and `drive`.
+            Required for a Hormodular table that states no frequency.
 
     Returns:
         A Gait. Its `table.frames_deg` is in degrees, shape (frames, joints).
@@ -101,7 +101,8 @@ def at_frequency(gait: Gait, frequency_hz: float | None) -> Gait:
     period = {"period": 1 / frequency_hz}
     parameters = gait.parameters and [settings | period for settings in gait.parameters]
     table = replace(gait.table, period_s=1 / frequency_hz)
-    return replace(gait, table=table, parameters=parameters, verification=None, measurement=None)
+    unverified = replace(gait, verification=None, measurement=None, drive=None)
+    return replace(unverified, table=table, parameters=parameters)
 
 
 def save_gait(gait: Gait, destination: str | os.PathLike[str]) -> None:

@@ -16,6 +16,7 @@ from gaitopt.files.settings import (
     read_json,
     validate,
 )
+from gaitopt.gaits.formats.drive_json import DriveKeys, format_drive
 from gaitopt.gaits.gait import MAX_CONTROLLERS, Gait
 from gaitopt.gaits.skeleton import MAX_JOINTS, Skeleton
 from gaitopt.gaits.table import MAX_FRAMES, GaitTable
@@ -43,6 +44,7 @@ class GaitFile(Settings):
     ground: dict[str, Any] | None = None
     skeleton: Skeleton | None = None
     centred_on_zero: bool = False
+    drive: DriveKeys | None = None
 
 
 def read_gait_json(path: Path) -> Gait:
@@ -60,8 +62,12 @@ def read_gait_json(path: Path) -> Gait:
                     "one for each joint."
                 )
         table = GaitTable(joints, period_s, np.array(frames, dtype=float))
+        as_written = table
         if fields["skeleton"] is not None:
             table = table.reordered(fields["skeleton"].names)
+        if fields["drive"] is not None:
+            with error_context("drive"):
+                fields["drive"] = fields["drive"].as_drive(as_written).reordered(table.joints)
         for key in ("parameters", "verification", "measurement", "robot", "ground"):
             _require_finite(key, fields[key])
         if fields["parameters"]:
@@ -80,7 +86,7 @@ def _require_finite(key: str, value: object) -> None:
 
 def format_json(gait: Gait) -> str:
     """Return the text of a `gait.json`."""
-    details = {key: value for key, value in vars(gait).items() if key != "table"}
+    details = {key: value for key, value in vars(gait).items() if key not in ("table", "drive")}
     details["skeleton"] = gait.skeleton and _skeleton_keys(gait.skeleton)
     details["centred_on_zero"] = gait.centred_on_zero or None
     head = {
@@ -92,6 +98,8 @@ def format_json(gait: Gait) -> str:
     # One frame a line keeps the file readable and its diffs small.
     frames = ",\n".join(f"  {json.dumps(frame)}" for frame in gait.table.frames_deg.tolist())
     opening = json.dumps(head, indent=1, allow_nan=False).removesuffix("\n}")
+    if gait.drive:
+        opening += f',\n "drive": {format_drive(gait.drive.reordered(gait.table.joints))}'
     return f'{opening},\n "frames_deg": [\n{frames}\n ]\n}}\n'
 
 
