@@ -38,7 +38,7 @@ def evaluate(task: Task, rows: np.ndarray) -> np.ndarray:
         size = min(EPISODES_PER_BATCH[engine], MAX_EPISODE_ANGLES // task.episode_angles)
         for first in range(0, len(positions), size):
             batch = rows[at := positions[first : first + size]]
-            tables = task.space.tables(batch["genes"], retime=stage == task.search_stage)
+            tables = task.space.tables(batch["genes"], stage == task.search_stage, engine == FAST)
             batch["genes"], batch["status"] = tables.genes, UNSETTLED
             rows[at] = batch
             if not len(usable := np.flatnonzero(tables.is_periodic)):

@@ -15,8 +15,11 @@ def sines(
 
     `cycles` has shape (frames,), and the other arguments (candidates, joints).
     """
-    angle_rad = 2 * np.pi * cycles[:, None] + np.radians(phase_deg)[:, None]
-    return amplitude[:, None] * np.sin(angle_rad) + offset[:, None]
+    # The sum formula takes a sine for each frame and for each joint, not for each pair of them.
+    angle_rad, phase_rad = 2 * np.pi * cycles, np.radians(phase_deg)
+    angles = (amplitude * np.cos(phase_rad))[..., None] * np.sin(angle_rad)
+    angles += (amplitude * np.sin(phase_rad))[..., None] * np.cos(angle_rad)
+    return (angles + offset[..., None]).swapaxes(1, 2)
 
 
 def wrapped(degrees: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The `legs` controller: each foot follows a path, and inverse kinematics gives the angles."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -131,30 +132,42 @@ class Legs(Controller):
     def angles(self, values: Values, cycles: np.ndarray) -> np.ndarray:
         return self._kinematics.offsets_deg(self.feet_m(values, cycles))
 
+    def rough_angles(self, values: Values, cycles: np.ndarray) -> np.ndarray:
+        """`angles` to within 0.001°, and sooner."""
+        return self._rough_kinematics.offsets_deg(self.feet_m(values, cycles))
+
+    @cached_property
+    def _rough_kinematics(self) -> InverseKinematics:
+        return InverseKinematics(self.skeleton, is_rough=True)
+
     def feet_m(self, values: Values, cycles: np.ndarray) -> np.ndarray:
         """Return the feet's points in the trunk's frame, shape (3, legs, candidates, frames)."""
         of_leg = {name: values[name].T[self.first_joints, :, None] for name in self.parameters}
         duty = of_leg["duty"]
         touch_down = (self._rows * of_leg["row_lag"] + self._is_right * of_leg["side_lag"]) / 360
-        phase = (cycles - touch_down) % 1
-        travel, rise = _stroke(phase, duty, of_leg["retraction"])
+        phase = cycles - touch_down
+        travel, rise = _stroke(phase - np.floor(phase), duty, of_leg["retraction"])
 
         centre = self._rest + of_leg["shift_m"] + self._frontness * of_leg["spread_m"]
         centre = centre + 1j * self._leftness * of_leg["width_m"]
-        # Seen from a trunk that moves on an arc, a point of the ground moves on the opposite arc.
-        turn_rad = np.radians(of_leg["turn_deg"]) * travel
-        chord = (of_leg["stride_m"] + 1j * of_leg["sideways_m"]) * travel
-        chord = chord * np.sinc(turn_rad / (2 * np.pi))
-        half_turn = np.exp(-0.5j * turn_rad)
-        feet = (centre * half_turn - chord) * half_turn
-        # The trunk leans away from the side whose feet are in the air.
-        lifted = np.cos(2 * np.pi * (phase - (1 + duty) / 2))
-        y = feet.imag + of_leg["sway_m"] * (self._leftness * lifted).mean(axis=0)
+        x = centre.real - of_leg["stride_m"] * travel
+        y = centre.imag - of_leg["sideways_m"] * travel
+        if (turning := of_leg["turn_deg"].any(axis=(0, 2))).any():
+            # Seen from a trunk on an arc, a point of the ground moves on the opposite arc.
+            turn_rad = (np.radians(of_leg["turn_deg"]) * travel)[:, turning]
+            chord = ((of_leg["stride_m"] + 1j * of_leg["sideways_m"]) * travel)[:, turning]
+            half_turn = np.exp(-0.5j * turn_rad)
+            feet = centre[:, turning] * half_turn - chord * np.sinc(turn_rad / (2 * np.pi))
+            feet *= half_turn
+            x[:, turning], y[:, turning] = feet.real, feet.imag
+        # The trunk leans away from the side whose feet are in the air, most in mid-swing.
+        lean = sum(self._leftness * np.exp(-2j * np.pi * (touch_down + (1 + duty) / 2))) / len(x)
+        y += of_leg["sway_m"] * (lean * np.exp(2j * np.pi * cycles)).real
 
         z = self._rest_z - of_leg["height_m"]
         z = z + rise * np.where(rise > 0, of_leg["lift_m"], of_leg["press_m"])
         cos, sin = np.cos(np.radians(of_leg["pitch_deg"])), np.sin(np.radians(of_leg["pitch_deg"]))
-        return np.array([cos * feet.real + sin * z, y, cos * z - sin * feet.real])
+        return np.array([cos * x + sin * z, y, cos * z - sin * x])
 
     def imitate(self, amplitude: np.ndarray, offset: np.ndarray, phase: np.ndarray) -> Values:
         """Return the path whose size, place and timing are those of the sines' feet."""

@@ -94,6 +94,7 @@ class GaitSpace:
         names = [gene.name for gene in self.genes]
         if len(set(names)) < len(names):
             raise InputError("gait: two tables search the same name. Give each its own name.")
+        self._index_values()
         self._cycles = frame_cycles(self.period.high, skeleton)
         self._require_within_joint_limits()
 
@@ -130,6 +131,23 @@ class GaitSpace:
         self.sub_controllers.append(sub)
         self._fixed.append(fixed)
 
+    def _index_values(self) -> None:
+        """Lay every value out in one row, and note which gene fills each searched place."""
+        places = {}
+        row = [self.period.low]
+        for index, fixed in enumerate(self._fixed):
+            for name, numbers in fixed.items():
+                places[index, name] = slice(len(row), len(row) + len(numbers))
+                row += numbers.tolist()
+            places[index, "period"] = slice(0, 1)
+        self._places, self._row = places, np.array(row)
+        filled = [
+            (places[gene.sub_controller, gene.parameter].start + joint, column)
+            for column, gene in enumerate(self.genes)
+            for joint in gene.joints
+        ]
+        self._searched, self._columns = np.array(filled, dtype=int).reshape(-1, 2).T
+
     @property
     def closed_loop(self) -> bool:
         """Whether any sub-controller is a reflex."""
@@ -157,21 +175,17 @@ class GaitSpace:
 
     def values(self, candidates: np.ndarray) -> list[dict[str, np.ndarray]]:
         """Return each sub-controller's `Values`, fixed and searched, for (n, genes) candidates."""
-        period = np.full((len(candidates), 1), self.period.low)
-        values = [
-            {name: np.tile(row, (len(candidates), 1)) for name, row in fixed.items()}
-            | {"period": period}
-            for fixed in self._fixed
-        ]
-        for column, gene in enumerate(self.genes):
-            values[gene.sub_controller][gene.parameter][:, gene.joints] = candidates[:, [column]]
+        rows = np.repeat(self._row[None], len(candidates), axis=0)
+        rows[:, self._searched] = candidates[:, self._columns]
+        values: list[dict[str, np.ndarray]] = [{} for _ in self.sub_controllers]
+        for (index, name), place in self._places.items():
+            values[index][name] = rows[:, place]
         return values
 
     def _excess(self, index: int, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Return the degrees by which offset ± amplitude passes the (lower, upper) joint limits."""
-        joints, rest = self.sub_controllers[index].joints, self.skeleton.rest_deg
-        low = (self.skeleton.lower_deg - rest)[joints]
-        high = (self.skeleton.upper_deg - rest)[joints]
+        rest, lower, upper = self._rest_and_limits_deg[:, self.sub_controllers[index].joints, 0]
+        low, high = lower - rest, upper - rest
         amplitude, offset = values["amplitude"], values.get("offset", 0.0)
         return low - (offset - amplitude), offset + amplitude - high
 
@@ -180,7 +194,7 @@ class GaitSpace:
         candidates = self.within_reach(candidates)
         if self.is_retimed:
             candidates[:, 0] = self._periods_s(
-                candidates, self._frames_deg(self.values(candidates))
+                candidates, self._frames_deg(self.values(candidates), rough=False)
             )
         return candidates
 
@@ -237,16 +251,19 @@ class GaitSpace:
             }
             if all(np.max(sides) <= 0 for sides in excess.values()):
                 break
-            for column, gene in enumerate(self.genes):
-                if gene.parameter != parameter or gene.sub_controller not in excess:
-                    continue
-                sides = excess[gene.sub_controller]
-                below, above = (side[:, gene.joints].max(axis=1).clip(0) for side in sides)
-                if step := gene.domain.step:
-                    below, above = (np.ceil(s / step - 1e-9) * step for s in (below, above))
-                shift = below - above if parameter == "offset" else -np.maximum(below, above)
-                moved = candidates[:, column] + shift
-                candidates[:, column] = moved.clip(gene.domain.low, gene.domain.high)
+            beyond = np.zeros((2, len(candidates), len(self._row)))
+            for index, sides in excess.items():
+                if (index, parameter) in self._places:
+                    beyond[:, :, self._places[index, parameter]] = sides
+            firsts = np.flatnonzero(np.diff(self._columns, prepend=-1))
+            worst = np.maximum.reduceat(beyond[:, :, self._searched], firsts, axis=2).clip(0)
+            step = np.array([gene.domain.step for gene in self.genes])
+            on_grid = np.ceil(worst / np.where(step, step, 1) - 1e-9) * step
+            below, above = np.where(step, on_grid, worst)
+            shift = below - above if parameter == "offset" else -np.maximum(below, above)
+            is_own = [g.parameter == parameter and g.sub_controller in excess for g in self.genes]
+            moved = (candidates + shift).clip(self.lower, self.upper)
+            candidates = np.where(np.array(is_own, dtype=bool), moved, candidates)
         return candidates
 
     def _require_within_joint_limits(self) -> None:
@@ -282,13 +299,18 @@ class GaitSpace:
                 candidates[:, column] = np.broadcast_to(value, shape)[:, gene.joints[0]]
         return candidates
 
-    def tables(self, candidates: np.ndarray, retime: bool = False) -> Tables:
-        """Tabulate candidates as arrays. With `retime`, periods are lengthened for the servos."""
+    def tables(self, candidates: np.ndarray, retime: bool = False, rough: bool = False) -> Tables:
+        """Tabulate candidates as arrays.
+
+        With `retime`, periods are lengthened for the servos. With `rough`, an angle's last digit
+        may differ from that of the candidate's gait.
+        """
         genes, values = candidates.copy(), self.values(candidates)
-        frames, periods_s = self._frames_deg(values), values[0]["period"][:, 0]
+        frames, periods_s = self._frames_deg(values, rough), values[0]["period"][:, 0]
         if retime and self.is_retimed:
             genes[:, 0] = periods_s = self._periods_s(genes, frames)
-        return Tables(genes, periods_s, frames, np.isfinite(frames).all(axis=(1, 2)))
+        is_periodic = np.isfinite(frames).all(axis=(1, 2))
+        return Tables(genes, periods_s, np.ascontiguousarray(frames), is_periodic)
 
     def gaits(self, candidates: np.ndarray) -> list[Gait | None]:
         """Tabulate each candidate as a gait, or as None if a controller finds no periodic one."""
@@ -305,18 +327,30 @@ class GaitSpace:
             gaits[row] = Gait(table, self.skeleton, parameters, closed_loop)
         return gaits
 
-    def _frames_deg(self, all_values: list[dict[str, np.ndarray]]) -> np.ndarray:
+    def _frames_deg(self, all_values: list[dict[str, np.ndarray]], rough: bool) -> np.ndarray:
         """Return the tables' angles, shape (candidates, frames, joints). NaN marks no gait."""
-        shape = (len(all_values[0]["period"]), len(self._cycles), len(self.skeleton))
-        frames = np.broadcast_to(self.skeleton.rest_deg, shape).copy()
+        count, (rest, lower, upper) = len(all_values[0]["period"]), self._rest_and_limits_deg
+        # NumPy is fastest along the last axis in memory, and there are more frames than joints.
+        frames = np.empty((count, len(rest), len(self._cycles)))
+        frames[:] = rest
         for sub, values in zip(self.sub_controllers, all_values, strict=True):
             if not isinstance(sub.controller, Reflex):
-                frames[:, :, sub.joints] += self._angles(sub, values, (*shape[:2], len(sub.joints)))
+                angles = self._angles(sub, values, rough)
+                frames[:, slice(None) if sub.mask.all() else sub.joints] += angles.swapaxes(1, 2)
         frames[np.isinf(frames)] = np.nan
-        return round_angles(frames.clip(self.skeleton.lower_deg, self.skeleton.upper_deg))
+        return round_angles(frames.clip(lower, upper, out=frames)).swapaxes(1, 2)
 
-    def _angles(self, sub: SubController, values: Values, shape: tuple[int, ...]) -> Any:
+    @cached_property
+    def _rest_and_limits_deg(self) -> np.ndarray:
+        """Shape (3, joints, 1)."""
+        skeleton = self.skeleton
+        return np.array([skeleton.rest_deg, skeleton.lower_deg, skeleton.upper_deg])[..., None]
+
+    def _angles(self, sub: SubController, values: Values, rough: bool) -> Any:
         """Call a controller's `angles`, reporting a failure or a wrong shape as GaitoptError."""
+        if rough and type(sub.controller) is Legs:
+            return sub.controller.rough_angles(values, self._cycles)
+        shape = len(values["period"]), len(self._cycles), len(sub.joints)
         try:
             return np.broadcast_to(sub.controller.angles(values, self._cycles), shape)
         except GaitoptError:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gaitopt.errors import InputError
+from gaitopt.gaits.controllers.inverse_kinematics import InverseKinematics
 from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.formats import save_gait
 from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
@@ -204,3 +205,15 @@ def test_a_gait_file_of_its_own_warm_starts_it_exactly(tmp_path):
 def test_a_hexapod_goes_where_its_feet_are_told(keys, metric, expected):
     tripod = STEP | {"pattern": "tripod", "period": 1, "lift_m": 0.035}
     assert metrics(robot("hexapod"), tripod | keys)[metric] == pytest.approx(expected, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"pattern": "bound"}, {"turn_deg": 20}, {"sway_m": 0.02, "height_m": 0.2}],
+    ids=["alternating", "together", "turning", "out of reach"],
+)
+def test_a_rough_solution_is_off_by_at_most_a_tables_last_digit(changes):
+    body = robot("quadruped")
+    feet = np.moveaxis(wanted_feet_m(body, TROT | changes), -1, 0)[:, :, None]
+    exact, rough = (InverseKinematics(body.skeleton, r).offsets_deg(feet) for r in (False, True))
+    assert rough == pytest.approx(exact, abs=0.001)
