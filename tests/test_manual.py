@@ -13,6 +13,7 @@ from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.gaits import leg, skeleton
 from gaitopt.gaits.formats.gait_json import GaitFile
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings
+from gaitopt.hardware.imu.settings import ImuSettings
 from gaitopt.hardware.servos import load_servos
 from gaitopt.planning.plan import resolve
 from gaitopt.robots.robot import build_robot
@@ -38,6 +39,7 @@ SCHEMAS = {
     "servos.md#keys": components.Servo,
     "hardware.md#the-hardware-file": HardwareFile,
     "hardware.md#a-joint": JointSettings,
+    "hardware.md#the-imu-table": ImuSettings,
     "files.md#gaitjson": GaitFile,
     "files.md#the-skeleton": skeleton.Skeleton,
     "files.md#a-skeletons-joint": skeleton.Joint,

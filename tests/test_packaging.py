@@ -15,7 +15,8 @@ PROJECT = FULL["project"]
 BROUGHT_ALONG = {"glfw", "pydantic_core"}
 # Imported only inside a notebook, which has it.
 BROUGHT_ALONG.add("IPython")
-IN_EXTRAS = {"sdl2", "fastapi", "nicegui", "uvicorn"}
+IN_EXTRAS = {"sdl2", "fastapi", "nicegui", "uvicorn", "imufusion", "adafruit_register"}
+IN_EXTRAS |= {"adafruit_bno055", "adafruit_bno08x", "adafruit_extended_bus", "adafruit_mpu6050"}
 
 
 def imported_packages():
@@ -41,7 +42,9 @@ def test_the_dependencies_are_what_is_imported_and_each_has_a_lower_bound():
 def test_the_light_install_has_the_same_bounds_and_files():
     light, extras = LIGHT["project"], LIGHT["project"]["optional-dependencies"]
     assert {*light["dependencies"], *extras["log"]} < set(PROJECT["dependencies"])
-    assert extras["gamepad"] == PROJECT["optional-dependencies"]["gamepad"]
+    assert all(
+        extras[name] == PROJECT["optional-dependencies"][name] for name in ("gamepad", "imu")
+    )
     assert all(light[key] == PROJECT[key] for key in ("requires-python", "scripts"))
     full_files, light_files = (
         table["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]

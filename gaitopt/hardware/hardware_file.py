@@ -11,6 +11,7 @@ from gaitopt.files.atomic import write_output
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import Settings, check_format_version, read_toml, validate
 from gaitopt.gaits.skeleton import MAX_JOINTS
+from gaitopt.hardware.imu.settings import ImuSettings
 from gaitopt.hardware.protocols import PROTOCOLS
 from gaitopt.hardware.protocols.pca9685_chip import Chip
 
@@ -74,6 +75,7 @@ class HardwareFile(Settings):
     defaults: ServoSettings = Field(default_factory=ServoSettings)
     joints: dict[str, JointSettings] = Field(default_factory=dict, max_length=MAX_JOINTS)
     chips: list[Chip] = Field(default_factory=list)
+    imu: ImuSettings = Field(default_factory=ImuSettings)
 
     @field_validator("chips")
     @classmethod

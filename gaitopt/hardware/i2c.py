@@ -36,21 +36,23 @@ def list_i2c_buses() -> list[dict[str, str | None]]:
     return buses
 
 
+def require_bus(number: int) -> str:
+    """Return the port of a bus that a library will open, or raise InputError if it could not."""
+    port = str(DEVICES / f"i2c-{number}")
+    os.close(_open(port))
+    return port
+
+
 class I2cConnection:
     """One open bus. Other programs may use its other chips, but no second gaitopt may open it."""
 
     def __init__(self, port: str) -> None:
         self.port = port
-        if sys.platform != "linux":
-            raise InputError(f"{port}: I2C needs Linux. --dry-run and --port sim work anywhere.")
+        self._device = _open(port)
         import fcntl
 
         self._fcntl = fcntl
         self._address: int | None = None
-        try:
-            self._device = os.open(port, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-        except OSError as error:
-            raise InputError(f"{port}: {_why_not_open(error)}") from error
         try:
             fcntl.flock(self._device, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
@@ -107,6 +109,15 @@ class I2cConnection:
                 f"{self.port}: this is no I2C bus, such as /dev/i2c-1. See `gaitopt ports`."
             ) from error
         self._address = address
+
+
+def _open(port: str) -> int:
+    if sys.platform != "linux":
+        raise InputError(f"{port}: I2C needs Linux. --dry-run and --port sim work anywhere.")
+    try:
+        return os.open(port, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+    except OSError as error:
+        raise InputError(f"{port}: {_why_not_open(error)}") from error
 
 
 def _why_not_open(error: OSError) -> str:

@@ -46,8 +46,9 @@ class ImuReading(NamedTuple):
 class Imu(Protocol):
     """A source of readings, as the player uses it."""
 
-    trouble: str | None
-    """Why `latest` gives None, in words that follow "the IMU". None while all is well."""
+    @property
+    def trouble(self) -> str | None:
+        """Why `latest` gives None, in words that follow "the IMU". None while all is well."""
 
     def latest(self) -> ImuReading | None:
         """The newest reading, at once. None if it is stale or wild."""
