@@ -1,7 +1,7 @@
 """The torque and energy that `gaitopt design` gives for a wave, beside MuJoCo's."""
 
 from benchmarks.validation.tools import bent, markdown, metrics, table
-from gaitopt.design.loads import body_of
+from gaitopt.design import loaded_plane
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.motion import Bend
 from gaitopt.gaits.analytic.serpenoid import wave_of_shape
@@ -16,7 +16,7 @@ SIXTEEN_WAVES = [(30, 2), (60, 3), (60, 4)]
 
 
 def _rows(label: str, robot: Robot, shapes: list[tuple[float, float]]) -> list[list[str]]:
-    body = body_of(robot, Chain.of(robot.skeleton, robot.size_m))
+    body = loaded_plane(robot, Chain.of(robot.skeleton, robot.size_m))
     waves = [wave_of_shape(body.plane, *shape) for shape in shapes]
     gaits = [bent(robot, PERIOD_S, Bend(wave.amplitude_deg, wave.undulations)) for wave in waves]
     played = zip(metrics(robot, gaits), metrics(robot, gaits, friction=SLIPPERY), strict=True)

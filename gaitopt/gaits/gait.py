@@ -54,16 +54,16 @@ class Gait:
         words = " + ".join(controllers) or "table"
         if self.robot and "name" in self.robot:
             words += f" for {self.robot['name']}"
-        facts = [f"{len(self.table.joints)} joints", f"period {self.table.period_s:.3g} s"]
+        figures = [f"{len(self.table.joints)} joints", f"period {self.table.period_s:.3g} s"]
         if self.closed_loop:
-            facts.append("closed loop")
+            figures.append("closed loop")
         if self.drive:
-            facts.append("can be driven")
+            figures.append("can be driven")
         if isinstance(speed := (self.verification or {}).get("speed_m_s"), float):
-            facts.append(f"verified at {SPEED.amount(speed)}")
+            figures.append(f"verified at {SPEED.amount(speed)}")
         if isinstance(speed := (self.measurement or {}).get("speed_m_s"), float):
-            facts.append(f"measured at {SPEED.amount(speed)}")
-        return f"{words}: {', '.join(facts)}"
+            figures.append(f"measured at {SPEED.amount(speed)}")
+        return f"{words}: {', '.join(figures)}"
 
     def require_planes_of(self, skeleton: Skeleton) -> None:
         """Raise InputError if the gait is for a robot with the same joint names but other planes.

@@ -110,7 +110,7 @@ def design(
 
     loaded = open_robot(robot)
     with activity("Designing the gait"):
-        from gaitopt.design.answers import Designer
+        from gaitopt.design import Designer
         from gaitopt.gaits.analytic.working_point import WorkingPoint
         from gaitopt.gaits.formats import save_gait
 
@@ -136,21 +136,21 @@ def design(
     if out is not None and answer.gait is not None:
         save_gait(answer.gait, out)
         print_stderr(f"Wrote {out}")
-    (print_json if json else _print_answer)(answer.facts)
+    (print_json if json else _print_answer)(answer.result)
 
 
-def _print_answer(facts: dict[str, Any]) -> None:
+def _print_answer(result: dict[str, Any]) -> None:
     """Print an answer's figures, or the list of textbook gaits, as text."""
-    if "gaits" in facts:
-        rows = [(g["name"], ", ".join(g["directions"]), g["is"]) for g in facts["gaits"]]
+    if "gaits" in result:
+        rows = [(g["name"], ", ".join(g["directions"]), g["is"]) for g in result["gaits"]]
         print_columns([("gait", "directions", "motion"), *rows])
-        if facts["impossible"]:
+        if result["impossible"]:
             print("\nNot for this chain:")
-            print_columns(facts["impossible"].items())
+            print_columns(result["impossible"].items())
         return
-    withheld = {name: f"withheld: {why}" for name, why in facts.get("withheld", {}).items()}
-    figures = {name: value for name, value in facts.items() if name not in ("withheld", "joints")}
+    withheld = {name: f"withheld: {why}" for name, why in result.get("withheld", {}).items()}
+    figures = {name: value for name, value in result.items() if name not in ("withheld", "joints")}
     print_columns((name, withheld.get(name) or value) for name, value in figures.items())
-    if joints := facts.get("joints"):
+    if joints := result.get("joints"):
         print()
         print_columns([["joint", *list(joints[0])[1:]], *(list(row.values()) for row in joints)])

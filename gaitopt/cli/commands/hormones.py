@@ -95,7 +95,10 @@ def hormones(
         modules = HormoneRobot(loaded, gait_set, conditions)
     discovery = modules.discovery
     rounds = [
-        {loaded.joints[module]: _facts(belief, gait_set) for module, belief in beliefs.items()}
+        {
+            loaded.joints[module]: _module_result(belief, gait_set)
+            for module, belief in beliefs.items()
+        }
         for beliefs in discovery.rounds
     ]
     result: dict[str, Any] = {
@@ -191,7 +194,7 @@ def _print_configurations(configurations: list[dict[str, Any]]) -> None:
     print()
 
 
-def _facts(belief: Belief, gait_set: GaitSet) -> dict[str, Any]:
+def _module_result(belief: Belief, gait_set: GaitSet) -> dict[str, Any]:
     """One module's belief in one round, as `--json` gives it."""
     name, row = belief.role or (None, 0)
     return {
@@ -206,13 +209,13 @@ def _facts(belief: Belief, gait_set: GaitSet) -> dict[str, Any]:
 def _print_rounds(rounds: list[dict[str, Any]], modules: tuple[str, ...], gaits: list[str]) -> None:
     """Print each module's belief, for the rounds in which any belief changed."""
 
-    def cell(facts: dict[str, Any] | None) -> str:
-        if facts is None:
+    def cell(result: dict[str, Any] | None) -> str:
+        if result is None:
             return "-"
-        row = f" {gaits.index(facts['gait']) + 1}:{facts['row']}" if facts["gait"] else ""
-        head = "*" if facts["head"] else ""
-        unknown = " ?" if facts["unknown"] else ""
-        return f"{facts['id']}{head}{row}{unknown}"
+        row = f" {gaits.index(result['gait']) + 1}:{result['row']}" if result["gait"] else ""
+        head = "*" if result["head"] else ""
+        unknown = " ?" if result["unknown"] else ""
+        return f"{result['id']}{head}{row}{unknown}"
 
     cells = [[cell(beliefs.get(module)) for module in modules] for beliefs in rounds]
     changed = [[n, *row] for n, row in enumerate(cells) if n == 0 or row != cells[n - 1]]

@@ -19,7 +19,7 @@ _SEARCH_PHASES = 180
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class LoadedPlane:
     """A chain's pitch plane, with its masses and its servos' strength."""
 
     plane: Plane
@@ -43,7 +43,7 @@ def on_two_contacts(wave: WaveFigures) -> bool:
     return round(wave.undulations, 6) < TWO_CONTACT_UNDULATIONS
 
 
-def least_winding_deg(body: Body, wave: WaveFigures) -> float | None:
+def least_winding_deg(body: LoadedPlane, wave: WaveFigures) -> float | None:
     """Return the least winding angle, above the wave's own, that the servos can hold.
 
     A steeper wave has shorter spans. The result is in tenths of a degree, or None if no angle in
@@ -70,7 +70,7 @@ def least_winding_deg(body: Body, wave: WaveFigures) -> float | None:
     return strong / 10
 
 
-def least_energy(body: Body, needs: inverse.Needs) -> WaveFigures:
+def least_energy(body: LoadedPlane, needs: inverse.Needs) -> WaveFigures:
     """Return the stable forward wave of least work a metre that meets the needs and can be held.
 
     The waves on two contacts are ranked together. The model for more contacts leaves out most of
@@ -108,7 +108,7 @@ def _waves(plane: Plane, undulations: float, needs: inverse.Needs) -> list[WaveF
     return [wave for wave in waves if wave.step_m and inverse.meets(wave, needs)]
 
 
-def _least_that_holds(body: Body, waves: list[WaveFigures]) -> WaveFigures | None:
+def _least_that_holds(body: LoadedPlane, waves: list[WaveFigures]) -> WaveFigures | None:
     """Return the wave of least work a metre among those that the servos can hold."""
     energies = {}
     for index, wave in enumerate(waves):

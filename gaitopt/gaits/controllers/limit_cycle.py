@@ -10,7 +10,7 @@ CYCLES_PER_CHECK = 4
 MAX_CYCLES = 48
 
 
-class Network(Protocol):
+class OscillatorNetwork(Protocol):
     """A batch of oscillator networks. A state has shape (variables, candidates, joints)."""
 
     steps_per_cycle: int
@@ -20,7 +20,7 @@ class Network(Protocol):
     def output(self, state: np.ndarray) -> np.ndarray: ...
 
 
-def limit_cycle(network: Network, state: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+def limit_cycle(network: OscillatorNetwork, state: np.ndarray, cycles: np.ndarray) -> np.ndarray:
     """Return one period of outputs, shape (candidates, frames, joints), or NaN if aperiodic.
 
     A period runs between upward zero crossings of the first joint. Each candidate's period is taken

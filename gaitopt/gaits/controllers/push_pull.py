@@ -19,7 +19,7 @@ MIN_LOCKING = 0.8
 """The least share of an output's variance that its mean cycle must explain."""
 
 
-class Pair(NamedTuple):
+class NeuronPair(NamedTuple):
     """The constants of one joint's neurons, and the joint that inhibits them, if any."""
 
     sigma: float
@@ -28,7 +28,7 @@ class Pair(NamedTuple):
     previous: int | None
 
 
-class Activity(NamedTuple):
+class PairHistory(NamedTuple):
     """A pair's synapses r and its output m, before each step."""
 
     promotor: Sequence[float]
@@ -36,7 +36,7 @@ class Activity(NamedTuple):
     output: Sequence[float]
 
 
-def run_pair(pair: Pair, previous: Activity) -> Activity:
+def run_pair(pair: NeuronPair, previous: PairHistory) -> PairHistory:
     """Iterate a promotor P and a remotor R, which inhibit each other. For each of the two:
 
     s  = 1 if x > 0, else 0
@@ -64,7 +64,7 @@ def run_pair(pair: Pair, previous: Activity) -> Activity:
         r_p += 0.5 * s_p * (1 - r_p) - 0.05 * r_p
         r_r += 0.5 * s_r * (1 - r_r) - 0.05 * r_r
         m += (s_p - s_r - m) / 50
-    return Activity(promotor, remotor, output)
+    return PairHistory(promotor, remotor, output)
 
 
 def _fast_variable(x: float, y: float) -> float:
@@ -73,11 +73,11 @@ def _fast_variable(x: float, y: float) -> float:
     return 6 + y if x < 6 + y else -1.0
 
 
-def outputs(pairs: Sequence[Pair]) -> np.ndarray:
+def outputs(pairs: Sequence[NeuronPair]) -> np.ndarray:
     """Return each joint's output m once the chain has settled, shape (steps, joints)."""
-    silent = Activity([0.0] * STEPS, [0.0] * STEPS, ())
+    silent = PairHistory([0.0] * STEPS, [0.0] * STEPS, ())
     # Inhibition runs one way, so a pair can be run to the end before the next begins.
-    activities: dict[int | None, Activity] = {None: silent}
+    activities: dict[int | None, PairHistory] = {None: silent}
     settled = np.empty((STEPS - SETTLING_STEPS, len(pairs)))
     waiting = dict(enumerate(pairs))
     while waiting:
@@ -97,7 +97,7 @@ def upward_crossings(output: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=256)
-def _mean_cycle(pairs: tuple[Pair, ...], cycles: tuple[float, ...]) -> np.ndarray:
+def _mean_cycle(pairs: tuple[NeuronPair, ...], cycles: tuple[float, ...]) -> np.ndarray:
     """Return the mean cycle at the phases `cycles`, scaled to peak at 1, or NaN if there is none.
 
     No two bursts have the same spikes, so cycles are averaged and not expected to repeat.
@@ -147,6 +147,6 @@ class PushPull(Controller):
         constants = (values[name].tolist() for name in ("sigma", "g_pair", "g_chain"))
         shapes = []
         for direction, *own in zip(values["direction"][:, 0], *constants, strict=True):
-            pairs = tuple(map(Pair, *own, parents if direction >= 0 else children))
+            pairs = tuple(map(NeuronPair, *own, parents if direction >= 0 else children))
             shapes.append(_mean_cycle(pairs, tuple(cycles.tolist())))
         return values["amplitude"][:, None] * np.array(shapes) + values["offset"][:, None]

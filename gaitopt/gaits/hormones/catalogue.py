@@ -7,7 +7,7 @@ from gaitopt.errors import InputError
 from gaitopt.gaits.hormones.body import Body, Shape
 
 
-class Role(NamedTuple):
+class ModuleRole(NamedTuple):
     """A module's position in a known robot: `row` is the module's index in that robot."""
 
     robot: str
@@ -19,7 +19,7 @@ class Catalogue:
 
     def __init__(self, bodies: Mapping[str, Body]) -> None:
         self._bodies = bodies
-        self._roles: dict[Shape, list[Role]] = {}
+        self._roles: dict[Shape, list[ModuleRole]] = {}
         for robot, body in bodies.items():
             for row, shape in enumerate(body.shapes()):
                 roles = self._roles.setdefault(shape, [])
@@ -28,13 +28,13 @@ class Catalogue:
                         f"{roles[0].robot} and {robot} are gaits for robots of one shape, so the "
                         "modules could not choose. Keep one of them."
                     )
-                roles.append(Role(robot, row))
+                roles.append(ModuleRole(robot, row))
 
-    def roles(self, shape: Shape) -> list[Role]:
+    def roles(self, shape: Shape) -> list[ModuleRole]:
         """Return the roles that match a shape: none, one, or two in a symmetric robot."""
         return self._roles.get(shape, [])
 
-    def neighbour_roles(self, role: Role) -> dict[int, Role]:
+    def neighbour_roles(self, role: ModuleRole) -> dict[int, ModuleRole]:
         """Return the role of the neighbour at each connector of `role`."""
         mated = self._bodies[role.robot].mated[role.row]
-        return {near: Role(role.robot, far.module) for near, far in mated.items()}
+        return {near: ModuleRole(role.robot, far.module) for near, far in mated.items()}

@@ -10,7 +10,7 @@ from gaitopt.files.settings import error_context
 from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.hormones.body import Body
-from gaitopt.gaits.hormones.catalogue import Catalogue, Role
+from gaitopt.gaits.hormones.catalogue import Catalogue, ModuleRole
 from gaitopt.gaits.hormones.clock import ROUND_S
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.table import GaitTable, ramp
@@ -38,7 +38,7 @@ class GaitSet:
         """Read gait files or run folders, naming each gait by its path."""
         return cls({os.fspath(source): load_gait(source) for source in sources})
 
-    def table(self, roles: Sequence[Role], skeleton: Skeleton) -> GaitTable:
+    def table(self, roles: Sequence[ModuleRole], skeleton: Skeleton) -> GaitTable:
         """Return the gait table of a robot whose joints have these roles."""
         known = self.gaits[roles[0].robot].table
         frames = known.frames_deg[:, [role.row for role in roles]]
@@ -46,7 +46,7 @@ class GaitSet:
 
     def targets(
         self,
-        roles: Sequence[Role | None],
+        roles: Sequence[ModuleRole | None],
         times_s: np.ndarray,
         own_times_s: np.ndarray,
         rest_deg: float,
@@ -72,7 +72,7 @@ class GaitSet:
                 angles[first:] += ramp(later - later[0]) * (new - angles[first:])
         return angles
 
-    def _row(self, role: Role, times_s: np.ndarray) -> np.ndarray:
+    def _row(self, role: ModuleRole, times_s: np.ndarray) -> np.ndarray:
         """Return the angles of one role at `times_s`."""
         table = self.gaits[role.robot].table
         return table.sample(times_s / table.period_s)[:, role.row]

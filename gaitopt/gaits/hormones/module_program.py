@@ -17,7 +17,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gaitopt.gaits.hormones.body import Shape, Up
-from gaitopt.gaits.hormones.catalogue import Catalogue, Role
+from gaitopt.gaits.hormones.catalogue import Catalogue, ModuleRole
 from gaitopt.gaits.hormones.clock import Clock
 from gaitopt.gaits.shape_ids import CONNECTORS, FIRST_FOOT_ID, Neighbour, shape_id
 
@@ -32,17 +32,17 @@ class Ping(NamedTuple):
     """A random bit that breaks the tie between the two heads of a symmetric robot."""
 
 
-class Leg(NamedTuple):
+class LegHormone(NamedTuple):
     """The leg hormone, which travels inward and describes the branch behind it."""
 
     shape: Shape
     depth: int
 
 
-class Head(NamedTuple):
+class HeadHormone(NamedTuple):
     """The head hormone, which travels outward and assigns roles."""
 
-    role: Role | None
+    role: ModuleRole | None
     """The receiver's role, or None if the robot is not in the catalogue."""
     tag: int | None
     """The limb tag that gives a foot its ID. None with two heads: feet keep their shape IDs."""
@@ -54,8 +54,8 @@ class Message(NamedTuple):
     """A round's hormones on one connector, which arrive together or not at all."""
 
     ping: Ping
-    leg: Leg | None = None
-    head: Head | None = None
+    leg: LegHormone | None = None
+    head: HeadHormone | None = None
 
 
 class Arrival(NamedTuple):
@@ -73,7 +73,7 @@ class Belief(NamedTuple):
     is_head: bool = False
     informed: bool = False
     """Whether a head hormone has arrived. If so, a `role` of None means an unknown robot."""
-    role: Role | None = None
+    role: ModuleRole | None = None
     """The module's role, kept until a head hormone changes it."""
 
 
@@ -143,12 +143,12 @@ class Module:
     def _is_alone(self) -> bool:
         return min(self._silence.values()) > self._lifetime
 
-    def _branch(self, own_id: int, legs: Mapping[int, Leg]) -> Leg:
+    def _branch(self, own_id: int, legs: Mapping[int, LegHormone]) -> LegHormone:
         """Return the leg hormone for this module together with the branches `legs`."""
         shape = sum((leg.shape for leg in legs.values()), start=((own_id, self._up),))
-        return Leg(shape, 1 + max((leg.depth for leg in legs.values()), default=0))
+        return LegHormone(shape, 1 + max((leg.depth for leg in legs.values()), default=0))
 
-    def _inward(self, own_id: int, legs: Mapping[int, Leg]) -> dict[int, Leg]:
+    def _inward(self, own_id: int, legs: Mapping[int, LegHormone]) -> dict[int, LegHormone]:
         """Return the leg hormone to send, if any, towards a side that is silent or as deep."""
         for towards in self.heard:
             behind = {c: leg for c, leg in legs.items() if c != towards}
@@ -158,22 +158,26 @@ class Module:
                     return {towards: own}
         return {}
 
-    def _elect(self, shape: Shape, inbox: Mapping[int, Arrival], twin: int | None) -> Head | None:
+    def _elect(
+        self, shape: Shape, inbox: Mapping[int, Arrival], twin: int | None
+    ) -> HeadHormone | None:
         """Return a head's own role, or None while it is tied with the other head.
 
         `twin` is the connector towards the other head, in a tree with two centres.
         """
         roles = self._catalogue.roles(shape)
         if len(roles) < 2 or twin is None:
-            return Head(roles[0] if roles else None, None)
+            return HeadHormone(roles[0] if roles else None, None)
         # Twins that see the same run the same, so only chance can give them different rows.
         if self.heard[twin].message.ping.coin != self._coin:
-            return Head(roles[self._coin], None)
+            return HeadHormone(roles[self._coin], None)
         if twin in inbox:
             self._coin = self._rng.getrandbits(1)
         return None
 
-    def _forward(self, head: Head, outward: list[int], only_head: bool) -> dict[int, Head]:
+    def _forward(
+        self, head: HeadHormone, outward: list[int], only_head: bool
+    ) -> dict[int, HeadHormone]:
         """Return the head hormone to send on each outward connector."""
         heads = {}
         roles = self._catalogue.neighbour_roles(head.role) if head.role else {}
@@ -183,5 +187,5 @@ class Module:
                 tag += 1
             # A hormone sent before the head learnt of this connector has no role for it.
             if head.role is None or c in roles:
-                heads[c] = Head(roles.get(c), tag, forks)
+                heads[c] = HeadHormone(roles.get(c), tag, forks)
         return heads

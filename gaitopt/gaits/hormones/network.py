@@ -8,7 +8,7 @@ import numpy as np
 
 from gaitopt.errors import GaitoptError
 from gaitopt.gaits.hormones.body import Body
-from gaitopt.gaits.hormones.catalogue import Catalogue, Role
+from gaitopt.gaits.hormones.catalogue import Catalogue, ModuleRole
 from gaitopt.gaits.hormones.clock import ROUND_S, Clock
 from gaitopt.gaits.hormones.conditions import Conditions
 from gaitopt.gaits.hormones.module_program import Arrival, Belief, Message, Module
@@ -34,7 +34,7 @@ class Discovery:
         return cls(rounds[: settled + 1], settled)
 
     @property
-    def roles(self) -> dict[int, Role]:
+    def roles(self) -> dict[int, ModuleRole]:
         """Each module's final role. Empty if the robot is not in the catalogue."""
         return {module: belief.role for module, belief in self.rounds[-1].items() if belief.role}
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from gaitopt.gaits.controllers.push_pull import Pair, outputs, upward_crossings
+from gaitopt.gaits.controllers.push_pull import NeuronPair, outputs, upward_crossings
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.wave import Wave, wrapped
 from tests.helpers import fixed_gait, robot
@@ -18,7 +18,7 @@ STEADY = {"controller": "push-pull", "amplitude": 40, "offset": 5, "sigma": 0.1,
     [(0.1, 2, 264, 0.190, (256, 262)), (0.4, 4, 430, 0.233, (206, 232))],
 )
 def test_five_joints_have_the_reference_rhythm(sigma, g_pair, period, peak, lags_deg):
-    history = outputs([Pair(sigma, g_pair, 1, previous) for previous in (None, 0, 1, 2, 3)])
+    history = outputs([NeuronPair(sigma, g_pair, 1, previous) for previous in (None, 0, 1, 2, 3)])
     crossings = [upward_crossings(joint) for joint in history.T]
     assert [np.diff(each).mean() for each in crossings] == pytest.approx([period] * 5, abs=1)
     assert np.abs(history).max(axis=0) == pytest.approx([peak] * 5, abs=0.002)

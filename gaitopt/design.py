@@ -1,18 +1,22 @@
-"""The answers of `gaitopt design`, as plain data and as text."""
+"""The answers of `gaitopt design`, as plain data."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from gaitopt.design.loads import body_of, load_facts
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, warn
 from gaitopt.gaits.analytic import energy, inverse, serpenoid, step_formulas, textbook
 from gaitopt.gaits.analytic.chain import Chain
 from gaitopt.gaits.analytic.motion import Bend, Motion
+from gaitopt.gaits.analytic.serpenoid import WaveFigures
+from gaitopt.gaits.analytic.two_contact import Links
 from gaitopt.gaits.analytic.working_point import WorkingPoint, flag
 from gaitopt.gaits.gait import Gait
+from gaitopt.robots.ratings import ratings
 from gaitopt.robots.robot import Robot
+
+_LOAD_FIGURES = ("peak_torque_n_m", "rms_torque_n_m", "work_j", "energy_j_m", "wire_energy_j_m")
 
 Limits = Mapping[str, float | None]
 """Lengths in metres by their option's name."""
@@ -20,9 +24,9 @@ Limits = Mapping[str, float | None]
 
 @dataclass(frozen=True)
 class Answer:
-    """The result of one question: the figures to print, and the gait if there is one."""
+    """The answer to one question: the result to print, and the gait if there is one."""
 
-    facts: dict[str, Any]
+    result: dict[str, Any]
     gait: Gait | None = None
 
 
@@ -48,7 +52,7 @@ class Designer:
         """A textbook gait, given as NAME or NAME:DIRECTION."""
         usual, direction = textbook.parse_name(name)
         motion = textbook.textbook_motion(name, self._chain, point)
-        facts = {
+        result = {
             "gait": usual,
             "direction": direction,
             **motion.shape,
@@ -63,8 +67,8 @@ class Designer:
             plane = self._chain.pitch_plane()
             lead = -360 * motion.pitch.undulations / plane.blocks
             wave = serpenoid.wave_of_joints(plane, motion.pitch.amplitude_deg, lead)
-            facts |= self._coordination(wave) | load_facts(self._robot, self._chain, wave)
-        return self._with_gait(facts, motion)
+            result |= self._coordination(wave) | _loads(self._robot, self._chain, wave)
+        return self._with_gait(result, motion)
 
     def wave_of_joints(self, amplitude_deg: float, phase_step_deg: float) -> Answer:
         """The vertical wave with this joint amplitude and phase step."""
@@ -82,7 +86,7 @@ class Designer:
 
     def least_energy(self, limits: Limits) -> Answer:
         """The stable wave of least energy a metre within the limits and the servos' strength."""
-        body = body_of(self._robot, self._chain)
+        body = loaded_plane(self._robot, self._chain)
         return self._wave(energy.least_energy(body, self._needs(limits)))
 
     def fewest_modules(self, limits: Limits) -> Answer:
@@ -105,10 +109,10 @@ class Designer:
 
     def _wave(self, wave: serpenoid.WaveFigures) -> Answer:
         towards_head = -math.copysign(wave.undulations, wave.phase_step_deg)
-        loads = load_facts(self._robot, self._chain, wave)
-        facts = asdict(wave) | self._coordination(wave) | loads
-        facts["withheld"] = wave.withheld | loads["withheld"]
-        return self._with_gait(facts, Motion(Bend(wave.amplitude_deg, towards_head)))
+        loads = _loads(self._robot, self._chain, wave)
+        result = asdict(wave) | self._coordination(wave) | loads
+        result["withheld"] = wave.withheld | loads["withheld"]
+        return self._with_gait(result, Motion(Bend(wave.amplitude_deg, towards_head)))
 
     def _coordination(self, wave: serpenoid.WaveFigures) -> dict[str, float]:
         """The coordination of a chain with two pitch joints. Other chains have no such figures."""
@@ -122,7 +126,59 @@ class Designer:
             "best_phase_step_deg": math.copysign(best, wave.phase_step_deg),
         }
 
-    def _with_gait(self, facts: dict[str, Any], motion: Motion) -> Answer:
+    def _with_gait(self, result: dict[str, Any], motion: Motion) -> Answer:
         gait = motion.gait(self._chain, self._robot.skeleton, self._period_s)
-        facts = facts | {"period_s": gait.table.period_s}
-        return Answer(facts, replace(gait, robot=self._robot.table))
+        result = result | {"period_s": gait.table.period_s}
+        return Answer(result, replace(gait, robot=self._robot.table))
+
+
+def loaded_plane(robot: Robot, chain: Chain) -> energy.LoadedPlane:
+    """Return a chain's pitch plane with the robot's own masses and servos."""
+    plane, rated = chain.pitch_plane(), ratings(robot)
+    links = Links.carrying(plane.segments_m, chain.place_m(rated.centres_m), rated.masses_kg)
+    return energy.LoadedPlane(plane, links, rated.stall_n_m[chain.pitch_joints])
+
+
+def _loads(robot: Robot, chain: Chain, wave: WaveFigures) -> dict[str, Any]:
+    """Return a wave's loads as `--json` prints them, and warn if the servos are too weak.
+
+    The reason for each figure that is None is under "withheld".
+    """
+    if not wave.winding_angle_deg:
+        reasons = dict.fromkeys(_LOAD_FIGURES, "the model needs a wave")
+        return dict.fromkeys(_LOAD_FIGURES) | {"withheld": reasons}
+    body = loaded_plane(robot, chain)
+    loads = body.loads(wave)
+    names = [robot.joints[joint] for joint in chain.pitch_joints]
+    work_j = float(loads.work_j.sum())
+    worst = int((loads.peak_n_m / body.stall_n_m).argmax())
+    strong_enough = bool(loads.peak_n_m[worst] <= body.stall_n_m[worst])
+    result: dict[str, Any] = {
+        "support": "two contacts" if energy.on_two_contacts(wave) else "every trough",
+        "peak_torque_n_m": float(loads.peak_n_m.max()),
+        "rms_torque_n_m": float(loads.rms_n_m.max()),
+        "work_j": work_j,
+        "energy_j_m": work_j / wave.step_m if wave.step_m else None,
+        "wire_energy_j_m": work_j / wave.wire_step_m if wave.wire_step_m else None,
+        "strong_enough": strong_enough,
+    }
+    withheld = {name: "it needs the step" for name in _LOAD_FIGURES if result[name] is None}
+    if not strong_enough:
+        least = result["least_winding_angle_deg"] = energy.least_winding_deg(body, wave)
+        remedy = f"The least winding angle that the servos can hold is {least} degrees."
+        if least is None:
+            withheld["least_winding_angle_deg"] = "no winding angle in reach will do"
+            remedy = "No steeper wave will do: use stronger servos, or a shorter wavelength."
+        warn(
+            f"{names[worst]} needs {loads.peak_n_m[worst]:.3g} N m and its servo stalls at "
+            f"{body.stall_n_m[worst]:.3g}, so the body will sag. {remedy}"
+        )
+    columns = {
+        "name": names,
+        "peak_torque_n_m": loads.peak_n_m.round(9).tolist(),
+        "rms_torque_n_m": loads.rms_n_m.tolist(),
+        "stall_torque_n_m": body.stall_n_m.tolist(),
+        "work_j": loads.work_j.tolist(),
+    }
+    joints = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return result | {"joints": joints, "withheld": withheld}
