@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ _OPTION = re.compile(r"(--[a-z][a-z-]*)(?:=(.+))?")
 _ARRAY = re.compile(r"--ar(?:r|ra|ray)?=(.*)")
 _ANY_MEMORY = re.compile(r"--mem(=|-p)")
 _MEMORY = re.compile(r"--mem(?P<per_cpu>-per-cpu)?=(?P<size>[0-9]{1,12})(?P<unit>[KMGT]?)B?", re.I)
+_OPERATORS = frozenset(("&", "&&", "|", "||", ";", "<", ">"))
 _MIB = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
 
 _BODY = r"""
@@ -55,18 +57,24 @@ fi
 unset SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK SLURM_EXACT "${!SLURM_CPU_BIND@}"
 unset SLURM_MEM_PER_CPU SLURM_MEM_PER_GPU SLURM_MEM_PER_NODE
 
-# Prints the number of saved episodes.
+# A new token for every job. It is in no file and on no command line.
+RAY_AUTH_TOKEN=$(set -o pipefail; od -An -v -N32 -tx1 /dev/urandom | tr -d ' \n') || exit 1
+export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
+
+launch=("${launcher[@]}" "$python" -P)
+if ! echo "$RAY_AUTH_TOKEN" | "${launch[@]}" -c '
+import os, sys, gaitopt
+sys.exit(sys.stdin.read().strip() != os.environ.get("RAY_AUTH_TOKEN"))'; then
+    echo "error: gaitopt does not start with: ${launch[*]}. That Python must exist on this node," \
+        "and a --launcher must pass on the environment and the standard input." >&2
+    exit 1
+fi
+
+# Prints the numbers of saved episodes.
 count_episodes() {
-    "$python" -P -m gaitopt status "$folder" --json 2>/dev/null | "$python" -I -c '
-import json, sys
-print(json.load(sys.stdin)["evaluations"])' 2>/dev/null
+    "${launch[@]}" -m gaitopt status "$folder" --json 2>/dev/null | grep -o '"evaluations": [0-9]*'
 }
 episodes_before=$(count_episodes)
-
-# A new token for every job. It is in no file and on no command line.
-export RAY_AUTH_MODE=token
-RAY_AUTH_TOKEN=$("$python" -I -c 'import secrets; print(secrets.token_hex(32))') || exit 1
-export RAY_AUTH_TOKEN
 
 # The head runs here, on the network that leads to the last node; for one node, on loopback.
 peer=127.0.0.1
@@ -74,10 +82,11 @@ if ((SLURM_JOB_NUM_NODES > 1)); then
     peer=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | tail -n 1)
     [[ $(scontrol show node "$peer") =~ NodeAddr=([^[:space:]]+) ]] && peer=${BASH_REMATCH[1]}
 fi
-node=("$python" -P -m gaitopt.runs.workers.node --until-eof ${ports:+--ports "$ports"})
+node=("${launch[@]}" -m gaitopt.runs.workers.node --until-eof ${ports:+--ports "$ports"})
 coproc head { exec "${node[@]}" --cpus 0 --facing "$peer"; }
 to_head=${head[1]}
-read -r address <&"${head[0]}"
+# A container may print a greeting first.
+while read -r address <&"${head[0]}" && ! [[ $address =~ ^[^[:space:]/]+:[0-9]+$ ]]; do :; done
 
 code=1
 if [[ -n $address && -z $stopped_by ]]; then
@@ -89,7 +98,7 @@ if [[ -n $address && -z $stopped_by ]]; then
         kill -TERM $$ 2>/dev/null
     )
     nodes=$!
-    "$python" -P -m gaitopt resume "$folder" --address "$address" {to_nodes}>&- &
+    "${launch[@]}" -m gaitopt resume "$folder" --address "$address" {to_nodes}>&- &
     driver=$!
     [[ -z $stopped_by ]] || stop "$stopped_by"
     # A trap ends `wait` early, while the driver is still saving.
@@ -167,12 +176,47 @@ class Allocation:
         ]
 
 
+def environment_lines(setup: Sequence[str] = (), launcher: str = "") -> list[str]:
+    """Check `--setup` and `--launcher`, and return the lines of the script that apply them.
+
+    Each of `setup` is shell code. `launcher` is only words, which go before every Python command.
+    """
+    lines = []
+    for command in setup:
+        block = f"{{\n{command}\n}}"
+        check = subprocess.run(["bash", "-n"], input=os.fsencode(block), capture_output=True)
+        # A here-document that never ends is only a warning.
+        if check.returncode or check.stderr:
+            raise InputError(
+                f"--setup {command!r}: bash cannot read it. Give a whole command, as in "
+                "--setup 'module load python'."
+            )
+        failure = shlex.quote(f"error: --setup failed: {command}")
+        lines.append(f"{block} || {{ echo {failure} >&2; exit 1; }}")
+    try:
+        words = shlex.split(launcher)
+    except ValueError as error:
+        raise InputError(f"--launcher {launcher!r}: {str(error).lower()}. Mend that.") from None
+    if not _OPERATORS.isdisjoint(words):
+        raise InputError(
+            f"--launcher {launcher!r}: give one command, as in 'apptainer exec image.sif'. Shell "
+            "code goes in --setup."
+        )
+    return [*lines, *(["set +eu"] if setup else []), f"launcher=({shlex.join(words)})"]
+
+
 def prepare_job(
-    source: str, out: Path | None, overrides: dict[str, Any], allocation: Allocation, submit: bool
+    source: str,
+    out: Path | None,
+    overrides: dict[str, Any],
+    allocation: Allocation,
+    submit: bool,
+    environment: Sequence[str] = (),
 ) -> tuple[Path, str | None]:
     """Write the batch script, and submit it if asked to.
 
     The run's folder is created now, so that mistakes show before the job waits in the queue.
+    `environment` is what `environment_lines` returns.
 
     Returns:
         The script's path, and the job's ID if it was submitted.
@@ -189,11 +233,14 @@ def prepare_job(
     script = require_regular_file(folder / SCRIPT_FILE)
     require_regular_file(folder / LOG_FILE)
     name = open_folder(folder).record.name
-    write_output(script, os.fsencode(_batch_script(folder, name, directives, allocation.ports)))
+    text = _batch_script(folder, name, directives, allocation.ports, environment)
+    write_output(script, os.fsencode(text))
     return script, _submit(script) if submit else None
 
 
-def _batch_script(folder: Path, name: str, directives: list[str], ports: str | None) -> str:
+def _batch_script(
+    folder: Path, name: str, directives: list[str], ports: str | None, environment: Sequence[str]
+) -> str:
     """Return the script. It runs this Python, which must be at the same path on every node."""
     folder = folder.absolute()
     log = str(folder / LOG_FILE).replace("%", "%%")
@@ -212,6 +259,9 @@ def _batch_script(folder: Path, name: str, directives: list[str], ports: str | N
         f"#SBATCH --job-name={plain_name(name)}",
         *(f"#SBATCH {directive}" for directive in (*output, *directives)),
         "",
+        # The user's commands come before the variables, so that they cannot change any.
+        f"cd {shlex.quote(str(Path.cwd()))} || exit 1",
+        *environment,
         *(f"{variable}={shlex.quote(str(value))}" for variable, value in variables.items()),
     ]
     return "\n".join(lines) + "\n" + _BODY

@@ -22,6 +22,7 @@ STAND_INS = {
     "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
     "scontrol": 'echo "$@" >> scontrol.calls; echo NodeAddr=127.0.0.1',
     "sbatch": 'echo "$@" >> sbatch.calls; echo "42;cluster"',
+    "container": 'echo Welcome to "$1"; echo "$@" >> container.calls; shift; exec "$@"',
 }
 PYTHON = """#!/bin/bash
 case $4 in
@@ -75,6 +76,11 @@ def test_the_script_asks_for_the_allocation_and_is_submitted_only_on_request(cli
         ["--time", "10", "--ports", "20000"],
         ["--time", "10", "--ports", "20000-20039", "--cpus", "9"],
         ["--time", "10", "--sbatch=--comment=x\ntouch oops"],
+        ["--time", "10", "--setup", "module load 'python"],
+        ["--time", "10", "--setup", "cat <<END"],
+        ["--time", "10", "--setup", "module load python \\"],
+        ["--time", "10", "--launcher", "apptainer exec 'image.sif"],
+        ["--time", "10", "--launcher", "module load apptainer && apptainer exec image.sif"],
     ],
 )
 def test_a_bad_allocation_is_refused_before_anything_is_written(cli, user, options):
@@ -97,9 +103,9 @@ def test_too_little_memory_gets_a_warning(recwarn, option, warns):
     assert ["needs at least" in str(each.message) for each in recwarn] == ([True] if warns else [])
 
 
-def run_job_without_ray(cli, user, resume, **job):
+def run_job_without_ray(cli, user, resume, *options, **job):
     """Run the script with a stand-in for Python, whose `gaitopt resume` is a line of shell."""
-    script = Path(cli("slurm", user.experiment, "--time", 10, "--json")["script"])
+    script = Path(cli("slurm", user.experiment, "--time", 10, *options, "--json")["script"])
     python = user.folder / "bin/python"
     python.write_text(PYTHON.format(real=sys.executable, resume=resume))
     python.chmod(0o755)
@@ -126,6 +132,40 @@ def test_a_task_of_an_array_requeues_itself_alone(cli, user, array, requeued):
     assert Path("scontrol.calls").read_text() == f"requeue {requeued}\n"
 
 
+def test_setup_runs_first_in_order_and_cannot_upset_the_script(cli, user):
+    setup = ["export SITE=a  # it's a comment", "SITE+=$PWD; folder=other; set -eu; cd /"]
+    options = [word for command in setup for word in ("--setup", command)]
+    job = run_job_without_ray(cli, user, 'echo "$SITE" "$5" > seen', *options)
+    assert job.returncode == 0
+    assert Path("seen").read_text() == f"a{user.folder} {user.folder}/runs/tiny\n"
+
+
+def test_a_job_ends_if_its_setup_fails(cli, user):
+    job = run_job_without_ray(cli, user, "touch ran", "--setup", "false '$(touch oops)'")
+    assert job.returncode == 1
+    assert "--setup failed: false '$(touch oops)'" in job.stderr
+    assert not Path("ran").exists() and not Path("oops").exists()
+
+
+def test_the_launcher_starts_every_python_with_its_words_as_given(cli, user):
+    resume = f'echo "$7" > address; echo 8 > episodes; {AT_THE_LIMIT}'
+    run_job_without_ray(cli, user, resume, "--launcher", shlex.join(["container", AWKWARD]))
+    calls = Path("container.calls").read_text()
+    for call in ("node --until-eof --cpus 0", "node --until-eof --join", "resume", "status"):
+        assert re.search(rf"(?m)^{re.escape(AWKWARD)} \S+/python -P -m \S*[ .]{call}", calls)
+    assert Path("address").read_text() == "127.0.0.1:1\n"
+    assert Path("scontrol.calls").read_text() == "requeue 42\n"
+    assert not Path("oops").exists()
+
+
+@pytest.mark.parametrize("launcher", ["absent", "env -u RAY_AUTH_TOKEN", "sh -c '\"$@\" <&-' sh"])
+def test_a_launcher_that_cannot_work_is_explained(cli, user, launcher):
+    job = run_job_without_ray(cli, user, "touch ran", "--launcher", launcher)
+    assert job.returncode == 1
+    assert "must pass on the environment" in job.stderr
+    assert not Path("ran").exists()
+
+
 def test_a_killed_driver_is_explained(cli, user):
     job = run_job_without_ray(cli, user, "kill -KILL $$")
     assert job.returncode == 137
@@ -142,7 +182,7 @@ def test_a_name_or_a_path_cannot_add_a_line_to_the_directives(cli, user):
 
 def test_at_the_time_limit_the_job_saves_and_requeues_itself(cli, user, unbroken):
     options = ["--nodes", 2, "--time", 10, "--out", AWKWARD, "--set", f"name={AWKWARD}"]
-    options += ["--ports", "20000-20999"]
+    options += ["--ports", "20000-20999", "--launcher", "container image.sif"]
     script = cli("slurm", user.experiment, *options, "--json")["script"]
     assert f"--output={user.folder}/{AWKWARD}%/slurm.log" in directives(script)
     job = {"JOB_ID": "42", "JOB_NUM_NODES": "2", "JOB_NODELIST": "n[1-2]", "CPUS_ON_NODE": "1"}
@@ -169,7 +209,7 @@ def test_at_the_time_limit_the_job_saves_and_requeues_itself(cli, user, unbroken
     assert Path("scontrol.calls").read_text().splitlines()[-1] == "requeue 42"
     assert all(map(is_gone, processes))
     assert not Path("oops").exists()
-    assert open_folder(AWKWARD).report()["evaluations"] >= 10
+    assert 0 < open_folder(AWKWARD).report()["searched"] < 40
     user.cancel("hold")
     assert_same_run(resume(AWKWARD, 1).path, unbroken)
 

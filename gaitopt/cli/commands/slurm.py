@@ -30,6 +30,12 @@ def slurm(
     ports: Annotated[
         str | None, option("FIRST-LAST", "TCP ports that a firewall leaves open. Default: any.")
     ] = None,
+    setup: Annotated[
+        list[str] | None, option("COMMAND", "Shell code to run first: 'module load python'.")
+    ] = None,
+    launcher: Annotated[
+        str | None, option("COMMAND", "What starts Python: 'apptainer exec image.sif'.")
+    ] = None,
     out: OutOption = None,
     assignments: SetOption = None,
     submit: Annotated[bool, typer.Option("--submit", help="Hand the script to sbatch.")] = False,
@@ -45,11 +51,12 @@ def slurm(
     """
     with activity("Loading the simulator"):
         from gaitopt.files.settings import parse_assignments
-        from gaitopt.runs.slurm import Allocation, prepare_job
+        from gaitopt.runs.slurm import Allocation, environment_lines, prepare_job
 
     allocation = Allocation(nodes, time, cpus, tuple(sbatch or ()), ports)
     overrides = parse_assignments(assignments or ())
-    script, job = prepare_job(experiment, out, overrides, allocation, submit)
+    environment = environment_lines(setup or (), launcher or "")
+    script, job = prepare_job(experiment, out, overrides, allocation, submit, environment)
     if json:
         print_json({"folder": script.parent, "script": script, "job": job})
     elif job is None:
