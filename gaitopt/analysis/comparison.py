@@ -42,7 +42,7 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """A DataFrame with a row for each task and contender, the best median first.
 
-        Scores are in the objective's SI unit, and costs in the `cost` given to `compare`.
+        Scores, or the values of `metric`, are in SI units, and costs in the unit of `cost`.
 
         - `task`, `contender`: What the row describes.
         - `seeds`, `fidelity`: How many runs have a score, and the stage of those scores.
@@ -59,7 +59,7 @@ class Comparison:
     def pairs(self) -> pd.DataFrame:
         """A DataFrame with a row for each task and pair of contenders.
 
-        - `task`, `first`, `second`: The pair. `first` has the higher median.
+        - `task`, `first`, `second`: The pair. `first` has the better median.
         - `difference`, `low`, `high`: The difference of the medians, and its interval of at least
           95%, which is NaN unless both have 7 seeds.
         - `a12`: The probability that a run of `first` beats a run of `second`; a tie counts half.
@@ -112,6 +112,7 @@ def compare(
     target: float | None = None,
     cost: str = "evaluations",
     fidelity: str | None = None,
+    metric: str | None = None,
 ) -> Comparison:
     """Rank algorithms, or the values of another setting, over their seeds.
 
@@ -131,6 +132,9 @@ def compare(
         cost: "evaluations" (candidates searched) or "cpu_s" (CPU seconds in episodes).
         fidelity: The stage whose scores count: "screen", "confirm", "verify" or "fixed". The
             default is "verify", or with a `budget` the stage that the search ran at.
+        metric: Rank the verified winners by "robust", their robust score, or by a metric such as
+            "power_w". The lowest ranks first for a cost, or after a minus sign. It takes no
+            `budget` or `fidelity`, and a `target` is still a score.
 
     Returns:
         A Comparison, with `verdict`, `notes`, the DataFrames `table` and `pairs`, and `save`.
@@ -140,10 +144,12 @@ def compare(
             `budget`.
         GaitoptError: The episodes of every run are damaged.
     """
-    options = CompareOptions(budget, target, cost, fidelity)
+    options = CompareOptions(budget, target, cost, fidelity, metric)
     readable, read_errors = read_each(snapshots(runs), Snapshot.load_scores)
-    tasks = split_tasks(readable, by)
-    rankings = [(FrontRanking if task.has_fronts else TaskRanking)(task, options) for task in tasks]
+    rankings = [
+        (FrontRanking if task.has_fronts and metric is None else TaskRanking)(task, options)
+        for task in split_tasks(readable, by)
+    ]
     if budget is not None and not any(ranking.samples for ranking in rankings):
         furthest = max(run.spent(cost) for run in readable)
         raise InputError(

@@ -119,6 +119,43 @@ def one_task(runs: Sequence[Snapshot], by: By = ALGORITHM) -> TaskRuns:
     return tasks[0]
 
 
+def swept_numbers(runs: Sequence[Snapshot], by: Sequence[str] = ()) -> list[str]:
+    """Return the swept keys, and those of `by`, for which the runs have several numbers."""
+    keys = dict.fromkeys([*(key for run in runs for key in run.record.sweep), *by])
+    return [key for key in keys if not key.endswith("seed") and len(_by_number(runs, key)) > 1]
+
+
+def split_along(runs: Sequence[Snapshot], x: str, by: By) -> dict[str, dict[float, list[Snapshot]]]:
+    """Return each contender's runs at each number that they have for the key `x`, rising.
+
+    The task may change with `x`. If there are several at one number, each has its own contenders.
+    """
+    x, *_ = _checked_keys([x], runs)
+    if not (groups := _by_number(runs, x)):
+        swept = f" These runs sweep {', '.join(keys)}." if (keys := swept_numbers(runs)) else ""
+        raise InputError(f"x: {x} is not a number in these runs. Give a key that is.{swept}")
+    keys = [key for key in _checked_keys(by, runs) if key != x] or [ALGORITHM]
+    for key in _BUDGET_KEYS:
+        if key not in keys and any(len(_by_number(each, key)) > 1 for each in groups.values()):
+            keys.append(key)
+    tasks = {number: split_tasks(group, keys) for number, group in groups.items()}
+    has_several = any(len(each) > 1 for each in tasks.values())
+    lines: dict[str, dict[float, list[Snapshot]]] = defaultdict(dict)
+    for number in sorted(tasks):
+        for task in tasks[number]:
+            for name, seeds in task.contenders.items():
+                lines[f"{task.title}: {name}" if has_several else name][number] = seeds
+    return lines
+
+
+def _by_number(runs: Sequence[Snapshot], key: str) -> dict[float, list[Snapshot]]:
+    groups = defaultdict(list)
+    for run in runs:
+        if type(value := _setting(run, key)) in (int, float):
+            groups[value].append(run)
+    return groups
+
+
 def differences(tasks: Sequence[TaskRuns]) -> list[str]:
     """Name what differs between tasks: such as robot, ground, bounds, objective or code."""
     tables = _differing_keys([task.settings for task in tasks])

@@ -8,6 +8,7 @@ import pandas as pd
 from gaitopt.analysis import statistics
 from gaitopt.analysis.front_text import axes_of
 from gaitopt.analysis.grouping import TaskRuns
+from gaitopt.analysis.measures import SCORE, Measure
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text
 from gaitopt.errors import InputError, real_number, unknown_name
@@ -27,8 +28,15 @@ class CompareOptions:
     target: float | None = None
     cost: str = "evaluations"
     fidelity: str | None = None
+    metric: str | None = None
 
     def __post_init__(self) -> None:
+        is_at_end = self.budget is None and self.fidelity in (None, Stage.VERIFY)
+        if Measure.named(self.metric) != (SCORE, 1) and not is_at_end:
+            raise InputError(
+                f"{self.metric} is that of each run's final, verified winner, so a "
+                f"{'fidelity' if self.budget is None else 'budget'} does not apply. Leave it out."
+            )
         if self.cost not in list(COST_WORDS):
             raise InputError(unknown_name("cost", self.cost, COST_WORDS))
         if self.budget is not None and not 0 < real_number("budget", self.budget) < np.inf:
@@ -41,9 +49,11 @@ class TaskRanking:
     """Ranks the contenders of one task.
 
     Finished runs with equal budgets are ranked by verified score. Otherwise the best search score
-    at a common budget is used, because a run verifies gaits only at its end.
+    at a common budget is used, because a run verifies gaits only at its end. Any other metric is
+    always the verified winner's.
 
     Attributes:
+        metric: What is ranked, and in which direction.
         fidelity: The stage that the ranked scores come from.
         scored: The score of each run, by contender.
         budget_label: The budget in words, such as "1,000 evaluations".
@@ -53,7 +63,7 @@ class TaskRanking:
     """
 
     def __init__(self, task: TaskRuns, options: CompareOptions) -> None:
-        self.task, self.options = task, options
+        self.task, self.options, self.metric = task, options, Measure.named(options.metric)
         finished = [run for run in task.runs if run.state == "finished" and run.winner]
         budgets = {(run.record.budget, run.experiment.search.wall_time) for run in finished}
         self.unequal_budgets = len(budgets) > 1 and not task.varies_budget
@@ -61,7 +71,7 @@ class TaskRanking:
         """The cost at which runs are scored, or None if their verified winners are compared."""
         if self._judges_winners(finished):
             self.fidelity = Stage.VERIFY
-            self.scored = self._verified(set(finished))
+            self.scored = self._verified()
             self.budget_label = _budget_label(budgets)
         else:
             self.fidelity = task.fidelity(options.fidelity)
@@ -69,9 +79,10 @@ class TaskRanking:
             self.scored = self._at_budget(self.budget)
             self.budget_label = f"{cost_text(self.budget, options.cost)} {COST_WORDS[options.cost]}"
         samples = {name: np.array([*runs.values()]) for name, runs in self.scored.items() if runs}
-        self.samples = dict(sorted(samples.items(), key=lambda item: -np.median(item[1])))
+        sign = self.metric.sign
+        self.samples = dict(sorted(samples.items(), key=lambda item: -sign * np.median(item[1])))
         """The scores of each contender that has any, the best median first."""
-        self.pairs = statistics.pairwise(self.samples)
+        self.pairs = statistics.pairwise(self.samples, sign)
         self.target, self.target_fidelity = self._target()
         names = dict.fromkeys([*self.samples, *task.contenders])
         self.table = pd.DataFrame([self._row(name) for name in names])
@@ -79,12 +90,17 @@ class TaskRanking:
     @property
     def measure(self) -> str:
         """What is ranked, in words, such as "verified score"."""
-        return f"{self.fidelity.label} score"
+        return self.metric.words if self.budget is None else f"{self.fidelity.label} score"
+
+    @property
+    def is_by_score(self) -> bool:
+        """Whether it ranks what the searches maximised."""
+        return self.metric == (SCORE, 1)
 
     @property
     def unit(self) -> Unit:
         """The unit in which `measure` is shown."""
-        return self.task.unit
+        return self.metric.unit(self.task.runs[0])
 
     @property
     def scored_runs(self) -> list[Snapshot]:
@@ -95,13 +111,10 @@ class TaskRanking:
         """Whether the runs are ranked by what they verified at their ends."""
         options = self.options
         is_wanted = options.budget is None and options.fidelity in (None, Stage.VERIFY)
-        return is_wanted and bool(finished) and not self.unequal_budgets
+        return not self.is_by_score or (is_wanted and bool(finished) and not self.unequal_budgets)
 
-    def _verified(self, finished: set[Snapshot]) -> Scored:
-        return {
-            name: {run: run.winner.score for run in runs if run.winner and run in finished}
-            for name, runs in self.task.contenders.items()
-        }
+    def _verified(self) -> Scored:
+        return {name: self.metric.of(runs) for name, runs in self.task.contenders.items()}
 
     def _common_budget(self, finished: list[Snapshot]) -> float:
         """Return the highest cost that every finished run reached, or else every started run."""
@@ -141,6 +154,7 @@ class TaskRanking:
         runs, cost, stage = self.scored[name], self.options.cost, self.target_fidelity
         scores = pd.Series([*runs.values()], dtype=float)
         low, high = statistics.median_interval(scores.to_numpy())
+        worst, best = (scores.min(), scores.max())[:: self.metric.sign]
         histories = [self._within_budget(run, stage) for run in runs]
         hits = [min(each[cost][each["score"] >= self.target], default=np.inf) for each in histories]
         spent = [min(run.spent(cost), self.budget or np.inf) for run in runs]
@@ -155,8 +169,8 @@ class TaskRanking:
             "median": scores.median(),
             "low": low,
             "high": high,
-            "worst": scores.min(),
-            "best": scores.max(),
+            "worst": worst,
+            "best": best,
             "cpu_s": pd.Series(cpu_s, dtype=float).median(),
             "target": self.target,
             **statistics.cost_to_target(np.array(hits, float), np.array(spent)),
@@ -201,7 +215,8 @@ class FrontRanking(TaskRanking):
     def _judges_winners(self, finished: list[Snapshot]) -> bool:
         return True
 
-    def _verified(self, finished: set[Snapshot]) -> Scored:
+    def _verified(self) -> Scored:
+        finished = [run for run in self.task.runs if run.state == "finished"]
         fronts = {run: _front_values(run) for run in finished if run.record.front}
         pooled = np.vstack(list(fronts.values())) if fronts else np.empty(0)
         return {

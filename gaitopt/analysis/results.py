@@ -115,7 +115,10 @@ class Results:
     def episodes(
         self, columns: str | Sequence[str] | None = None, fidelity: str | None = None
     ) -> pd.DataFrame:
-        """Read the episodes of every run.
+        """Read the stored episodes of every run.
+
+        With `search.keep = "best"` most screened ones are not stored. `summary()` has the number
+        of candidates searched.
 
         Args:
             columns: A column name or several, such as metrics, searched parameters or "cpu_s".

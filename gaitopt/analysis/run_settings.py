@@ -14,8 +14,10 @@ from gaitopt.robots.schema.description import RobotFile
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
 from gaitopt.storage.metadata import RunRecord
 
-# Keys of [search] that planning notes down, and that the user did not choose.
-_NOT_CHOSEN = ("auto_engine", "metric_set", "still_score", "still_scores")
+# Keys of [search] that planning notes down, or that change no score.
+_NOT_COMPARED = ("auto_engine", "keep", "metric_set", "still_score", "still_scores")
+# Before there was a key `init`, only these started from seed patterns.
+_ONCE_SEEDED = ("auto", "map-elites", "nsga2")
 
 
 def comparable_settings(experiment: Experiment, record: RunRecord) -> dict[str, Any]:
@@ -35,10 +37,11 @@ def comparable_settings(experiment: Experiment, record: RunRecord) -> dict[str, 
         table["robot"] = RobotFile.model_validate(table["robot"]).model_dump(mode="json")
     search, name = table["search"], _usual(experiment.search.algorithm)
     search["engine"] = search["engine"] or "mujoco"
+    search["init"] = search["init"] or ("patterns" if name in _ONCE_SEEDED else "uniform")
     search["try_reflex_off"] = bool(search["try_reflex_off"])
     options = search.get(name) if isinstance(search.get(name), dict) else {}
     search = _default_options(name, record) | search | options | {"algorithm": name}
-    own = {key: value for key, value in search.items() if key not in (*OPTIMIZERS, *_NOT_CHOSEN)}
+    own = {k: v for k, v in search.items() if k not in (*OPTIMIZERS, *_NOT_COMPARED)}
     return table | {"search": own}
 
 
@@ -53,8 +56,7 @@ def _default_options(algorithm: str, record: RunRecord) -> dict[str, Any]:
     optimizer: Any = lookup("algorithm", algorithm, OPTIMIZERS)
     options: dict[str, Any] = optimizer.Options().model_dump(mode="json")
     if algorithm == "deluge":
-        # Unless it is given, the lookahead widens, and only genes on a grid have another stride.
-        options["lookahead"] = None
+        # Unless it is given, only genes on a grid have another stride.
         options["stride"] = None if any(gene.step for gene in record.genes) else DEFAULT_STRIDE
     return options
 

@@ -65,7 +65,9 @@ class Snapshot:
 
         With `at_least`, a run of many more gives a sample, even in score, that holds the best.
         """
-        many = self.record.searched if stage == self.search_stage else 0
+        # `search.keep` may have thinned the rows already.
+        stored = min(self.record.searched, self.folder.count_episodes())
+        many = stored if stage == self.search_stage else 0
         stride = max(1, many // at_least) if at_least else 1
         parts = []
         for shard in ScoreReader(self.folder.path, self.experiment, columns):
@@ -103,6 +105,20 @@ class Snapshot:
         if self.state == "finished" and self.record.stopped_by in _CONVERGED:
             return self.record.budget if cost == "evaluations" else np.inf
         return self.spent(cost)
+
+    def late_gain(self, cost: str, budget: float | None = None) -> float:
+        """Return the share of the search's best score that came in the second half of its budget.
+
+        That is 1 if it had no score by half way, and 0 if it has none at all or had converged.
+        """
+        end = min(budget or np.inf, self.spent(cost))
+        if end == self.spent(cost) and self.record.stopped_by in _CONVERGED:
+            return 0.0
+        half = np.ceil(end / 2) if cost == "evaluations" else end / 2
+        early, late = self.best_so_far(self.search_stage, cost, np.array([half, end]))
+        if np.isnan(early):
+            return float(np.isfinite(late))
+        return float((late - early) / (max(abs(early), abs(late)) or 1))
 
     def cpu_s_within(self, stage: Stage, cost: str, budget: float) -> float:
         """Return the CPU time by the stage's last score within a budget, or NaN if it has none."""

@@ -102,16 +102,16 @@ def holm(p: np.ndarray) -> np.ndarray:
     return adjusted.clip(max=1)
 
 
-def pairwise(scores: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def pairwise(scores: Mapping[str, np.ndarray], sign: int = 1) -> pd.DataFrame:
     """Test each pair of contenders, in the order given. Returns a row of PAIR_COLUMNS for each.
 
     `p` is from `rank_test`. `a12` is Vargha and Delaney's effect size:
-    A12 = P(first > second) + P(first = second) / 2.
+    A12 = P(first > second) + P(first = second) / 2, with < in place of > if `sign` is -1.
     """
     rows = []
     for (first, a), (second, b) in itertools.combinations(scores.items(), 2):
         difference = np.median(a) - np.median(b)
-        a12 = (1 + np.sign(np.subtract.outer(a, b)).mean()) / 2
+        a12 = (1 + sign * np.sign(np.subtract.outer(a, b)).mean()) / 2
         rows.append((first, second, difference, *difference_interval(a, b), a12, rank_test(a, b)))
     pairs = pd.DataFrame(rows, columns=PAIR_COLUMNS[:-2])
     adjusted = holm(pairs["p"].to_numpy(float))

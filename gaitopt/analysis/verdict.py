@@ -6,15 +6,18 @@ import numpy as np
 
 from gaitopt.analysis import statistics
 from gaitopt.analysis.front_text import front_extent
-from gaitopt.analysis.ranking import TaskRanking
+from gaitopt.analysis.ranking import FrontRanking, TaskRanking
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.analysis.units import COST_WORDS, cost_text, counted
 from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
+from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.units import Unit, three_figures
 from gaitopt.user_code.stored import scoring_code
 
 MAX_NAMED = 3
+# A median `Snapshot.late_gain` above this means that a search had not levelled off.
+RISING_SHARE = 0.05
 Cells = list[Sequence[str]]
 """A table as text: the header, then the rows."""
 
@@ -30,7 +33,8 @@ def verdict(ranking: TaskRanking) -> str:
     if len(samples) > 1:
         tied = [name for name in samples if np.median(samples[name]) == np.median(scores)]
         leaders = f"{_listed(tied, 'and')} {'share' if len(tied) > 1 else 'has'}"
-        lead = f"{opening}, {leaders} the highest median {ranking.measure}: {median}."
+        extreme = "highest" if ranking.metric.sign > 0 else "lowest"
+        lead = f"{opening}, {leaders} the {extreme} median {ranking.measure}: {median}."
         return " ".join([lead, *_significance_sentences(ranking, leader)])
     if len(scores) > 1:
         spread = f"{unit.number(scores.min())} to {unit.amount(scores.max())}"
@@ -39,11 +43,11 @@ def verdict(ranking: TaskRanking) -> str:
             f"{len(scores)} seeds, from {spread}."
         )
     (run,) = ranking.scored[leader]
-    if objectives := run.experiment.objectives:
+    if isinstance(ranking, FrontRanking) and (objectives := run.experiment.objectives):
         gaits, extent = run.record.front, front_extent(objectives, run.record.front)
         return f"{opening}, {leader} verified a front of {counted(len(gaits), 'gait')}: {extent}."
     score_is_speed = run.experiment.objective == "speed" and len(run.experiment.ground) == 1
-    if ranking.budget is None and score_is_speed:
+    if ranking.budget is None and ranking.is_by_score and score_is_speed:
         return f"{opening}, {leader} found a gait with {speed_of(run)}."
     return f"{opening}, {leader} has a {ranking.measure} of {median}."
 
@@ -78,12 +82,23 @@ def _significance_sentences(ranking: TaskRanking, leader: str) -> Iterator[str]:
 
 def notes(ranking: TaskRanking) -> list[str]:
     """Return the caveats that a reader should know before trusting the verdict."""
-    return [*_score_notes(ranking), *_missing_run_notes(ranking), *_fairness_notes(ranking)]
+    kinds = _score_notes, _rising_notes, _missing_run_notes, _fairness_notes
+    return [note for kind in kinds for note in kind(ranking)]
 
 
 def _score_notes(ranking: TaskRanking) -> Iterator[str]:
-    if ranking.task.has_fronts:
-        yield from _front_notes(ranking)
+    if isinstance(ranking, FrontRanking) and len(ranking.scored_runs) > 1:
+        yield (
+            "Hypervolume is the share that a front dominates of a box around all these fronts, so "
+            "it changes with the runs that are compared."
+        )
+    key = ranking.metric.key
+    if ranking.metric.is_a_guess and len(ranking.samples) > 1:
+        yield f"The highest {key} ranks first. If less is better here, ask for the metric -{key}."
+    if key in METRICS and len(ranking.task.runs[0].experiment.ground) > 1:
+        yield f"{key} is that on the first ground."
+    if ranking.unequal_budgets and ranking.budget is None:
+        yield "The budgets differ, which favours the longer runs."
     elif ranking.unequal_budgets and ranking.options.budget is None:
         yield f"The budgets differ, so every run is cut off at {ranking.budget_label}."
     if ranking.samples and ranking.fidelity != Stage.VERIFY:
@@ -104,14 +119,18 @@ def _score_notes(ranking: TaskRanking) -> Iterator[str]:
         yield " ".join([opening, *lines])
 
 
-def _front_notes(ranking: TaskRanking) -> Iterator[str]:
-    if len(ranking.scored_runs) > 1:
+def _rising_notes(ranking: TaskRanking) -> Iterator[str]:
+    gains = {
+        name: np.median([run.late_gain(ranking.options.cost, ranking.budget) for run in runs])
+        for name, runs in ranking.scored.items()
+        if runs
+    }
+    if rising := [f"{name} ({gain:.0%})" for name, gain in gains.items() if gain > RISING_SHARE]:
+        outcome = "change the ranking" if len(gains) > 1 else "find a better gait"
         yield (
-            "Hypervolume is the share that a front dominates of a box around all these fronts, so "
-            "it changes with the runs that are compared."
+            "Still rising, with this share of the best score found in the second half of the "
+            f"search: {_listed(rising, 'and')}. A larger budget may {outcome}."
         )
-    if ranking.unequal_budgets:
-        yield "The budgets differ, which favours the longer runs."
 
 
 def _missing_run_notes(ranking: TaskRanking) -> Iterator[str]:
@@ -178,7 +197,7 @@ def table_cells(ranking: TaskRanking) -> Cells:
             cells["95% interval"] = span_text(unit, row.low, row.high)
             cells["best"] = unit.number(row.best)
         else:
-            cells[unit.label("score")] = unit.number(row.median)
+            cells[unit.label(ranking.metric.key)] = unit.number(row.median)
         cells["CPU (s)"] = three_figures(row.cpu_s)
         if has_target(ranking):
             cells["hit target"] = f"{row.reached}/{row.seeds}"
@@ -189,14 +208,13 @@ def table_cells(ranking: TaskRanking) -> Cells:
 
 def has_target(ranking: TaskRanking) -> bool:
     """Whether the target is worth showing: the user gave it, or there are several runs."""
-    if ranking.task.has_fronts:
-        return False
-    return ranking.options.target is not None or ranking.table["seeds"].sum() > 1
+    is_default = ranking.is_by_score and not ranking.task.has_fronts
+    return ranking.options.target is not None or (is_default and len(ranking.scored_runs) > 1)
 
 
 def has_table(ranking: TaskRanking) -> bool:
     """Whether there are scores to show. The hypervolume of a single front says nothing."""
-    return len(ranking.scored_runs) > (1 if ranking.task.has_fronts else 0)
+    return len(ranking.scored_runs) > isinstance(ranking, FrontRanking)
 
 
 def table_caption(ranking: TaskRanking) -> str:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -142,9 +143,21 @@ class RunFolder:
             **record.model_dump(include={"front"} if record.front else set()),
             "started": record.started,
             "evaluations": episodes,
-            # The record is written before the rows, which a full disk may then have refused.
-            "searched": min(record.searched, episodes),
+            "searched": record.searched if record.searched <= episodes else self._last_searched(),
         }
+
+    def _last_searched(self) -> int:
+        """How many candidates had been searched by the last stored episode.
+
+        The record is written before the rows, which a full disk may then have refused. Counting
+        rows would not do, since `search.keep` may leave most candidates out.
+        """
+        searched = 0
+        for number in parquet.shard_numbers(self.path):
+            with suppress(parquet.DamagedShard):
+                table = parquet.read_columns(parquet.shard_path(self.path, number), ["candidate"])
+                searched = max(searched, 1 + max(table["candidate"].to_pylist(), default=-1))
+        return searched
 
     def current_record(self) -> RunRecord:
         """Read the record, and tell `running` from `interrupted` by whether a driver is alive."""

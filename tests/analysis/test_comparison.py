@@ -9,7 +9,8 @@ import tomli_w
 import gaitopt
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.scoring.conditions import BASIC_PERTURBATIONS
-from tests.analysis.fake_runs import CPU_S_EACH
+from gaitopt.scoring.metrics import METRICS
+from tests.analysis.fake_runs import CPU_S_EACH, edit_json
 from tests.compatibility.test_format_2 import FIXTURES
 
 
@@ -156,6 +157,8 @@ def test_damaged_episodes_cost_only_their_own_run(fake_run):
         (["--fidelity", "fixed"], "Choose from: screen, confirm, verify"),
         (["--by", "gait.controler"], "Did you mean 'gait.controller'"),
         (["--by", "ground.friction"], "none of these runs sets ground.friction"),
+        (["--metric", "power"], "unknown metric 'power'. Did you mean 'power_w'"),
+        (["--metric", "robust", "--budget", "9"], "a budget does not apply"),
         (["--by", "seed"], "another key"),
         (["--out", "report.pdf"], ".html"),
         (["elsewhere"], "elsewhere: it does not exist"),
@@ -265,10 +268,79 @@ def test_several_keys_make_a_contender_of_each_combination(fake_run, cli):
         assert {row["contender"]: row["median"] for row in table} == expected
 
 
-@pytest.mark.parametrize("name", ["islands", "front", "legs"])
-def test_a_released_run_and_the_same_one_planned_now_are_one_contender(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "init", "seeds"),
+    [
+        ("islands", "uniform", [2]),
+        ("islands", "patterns", [1, 1]),
+        ("front", "patterns", [2]),
+        ("legs", "uniform", [2]),
+    ],
+)
+def test_a_released_run_pools_with_a_new_one_that_starts_alike(tmp_path, name, init, seeds):
     new = shutil.copytree(FIXTURES / name, tmp_path / "new")
-    changes = {"seed": 99, "search.engine": "mujoco"}
+    changes = {"seed": 99, "search.engine": "mujoco", "search.init": init, "search.keep": "best"}
     planned = gaitopt.load_experiment(new / "experiment.toml", changes)
     (new / "experiment.toml").write_text(planned.to_toml())
-    assert gaitopt.compare([FIXTURES / name, new]).table["seeds"].tolist() == [2]
+    assert gaitopt.compare([FIXTURES / name, new]).table["seeds"].tolist() == seeds
+
+
+def with_figures(run, **figures):
+    edit_json(run / "run.json", lambda record: record["best"].update(figures))
+    return run
+
+
+def test_a_cost_ranks_the_lowest_first_with_the_same_statistics(fake_run):
+    runs = [
+        with_figures(fake_run(name, verified=least / 10), power_w=least + step / 10)
+        for name, least in (("de", 2), ("ga", 1))
+        for step in range(4)
+    ]
+    comparison = gaitopt.compare(runs, metric="power_w")
+    assert "ga has the lowest median verified power_w: 1.15 W. ga beats de" in comparison.verdict
+    assert comparison.table[["worst", "best"]].to_numpy().tolist() == [[1.3, 1.0], [2.3, 2.0]]
+    (pair,) = comparison.pairs.itertuples()
+    assert (pair.first, pair.a12, pair.difference) == ("ga", 1, pytest.approx(-1))
+    assert pair.p == gaitopt.compare(runs).pairs["p"].item() == pytest.approx(2 / 70)
+
+
+@pytest.mark.parametrize("name", ["robust", "robust_score"])
+def test_the_robust_score_can_reverse_the_order(fake_run, cli, name):
+    lucky = with_figures(fake_run("de", verified=0.3), robust_score=0.1)
+    diverged = with_figures(fake_run("cma", verified=0.4), robust_score=None)
+    answer = cli("compare", lucky, diverged, fake_run("ga", verified=0.2), "--metric", name)
+    assert "ga has the highest median robust score: 20.0 cm/s" in answer.stdout
+    assert "Left out, with no robust score at this budget: run-2" in answer.stdout
+
+
+def test_a_metric_with_no_direction_of_its_own_takes_a_minus_sign(fake_run):
+    runs = [with_figures(fake_run(a, verified=0.1), period_s=s) for a, s in [("de", 1), ("ga", 2)]]
+    highest, lowest = (gaitopt.compare(runs, metric=name) for name in ("period_s", "-period_s"))
+    assert "ga has the highest" in highest.verdict and "the metric -period_s" in str(highest)
+    assert "de has the lowest" in lowest.verdict and "ranks first" not in str(lowest)
+    assert "ranks first" not in str(gaitopt.compare(runs, metric="speed_m_s"))
+
+
+def test_every_metric_of_a_real_study_can_be_ranked(study):
+    winners = [run.gait.verification for run in study.select(algorithm="de")]
+    for name in METRICS:
+        median = column(gaitopt.compare(study, metric=name), "median")["de"]
+        assert median == pytest.approx(np.median([each[name] for each in winners]))
+
+
+def test_a_metric_is_never_cut_off_at_a_common_budget(fake_run):
+    runs = [fake_run("de", [0.1], 0.2), fake_run("ga", [0.1, 0.1], 0.3)]
+    comparison = gaitopt.compare(runs, metric="robust")
+    assert column(comparison, "median") == {"ga": 0.3, "de": 0.2}
+    assert "favours the longer runs" in str(comparison)
+
+
+def test_a_search_that_was_still_rising_is_named(fake_run):
+    level, rising = [0.1, 0.2, 0.2, 0.204], [0.1, 0.15, 0.16, 0.2]
+    runs = [fake_run("de", scores, 0.2) for scores in (level, level, rising)]
+    runs += [fake_run("ga", scores, 0.1) for scores in (level, rising, rising)]
+    runs += [fake_run("deluge", rising, 0.1, record={"stopped_by": "algorithm"})]
+    (note,) = (note for note in gaitopt.compare(runs).notes if "rising" in note)
+    assert note.endswith(": ga (25%). A larger budget may change the ranking.")
+    assert "rising" not in str(gaitopt.compare(runs[0]))
+    assert "de (50%). A larger budget may find a better" in str(gaitopt.compare(runs[0], budget=2))

@@ -128,3 +128,50 @@ def test_a_plot_that_is_refused_leaves_no_empty_figure(fake_run, study):
     with pytest.raises(gaitopt.InputError, match=r"gaitopt\.simulate"):
         plot.path(study)
     assert pyplot.get_fignums() == before
+
+
+def swept(fake_run, key, number, algorithm, score, seed, **more):
+    keys = {key: number} | more
+    return fake_run(algorithm, verified=score, keys=keys | {"seed": seed}, record={"sweep": keys})
+
+
+@pytest.mark.parametrize(
+    "key", ["ground.friction", "robot.chain.length", "search.population", "search.evaluations"]
+)
+def test_scores_against_a_swept_number_have_a_line_for_each_contender(fake_run, ax, key):
+    runs = [
+        swept(fake_run, key, number, name, (base + number + seed**2) / 100, seed)
+        for name, base in (("de", 0), ("ga", 10))
+        for number in (5, 4)
+        for seed in (0, 1, 2)
+    ]
+    plot.scores(runs, x=key, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["de", "ga"]
+    drawn = np.array([line.get_xydata() for line in ax.lines])
+    assert drawn == pytest.approx(np.array([[[4, 5], [5, 6]], [[4, 15], [5, 16]]]))
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == pytest.approx((4, 9))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (key, "Verified score (cm/s)")
+
+
+@pytest.mark.parametrize("other", ["robot.chain.length", "search.evaluations"])
+def test_a_second_swept_number_is_not_pooled(fake_run, ax, other):
+    runs = [
+        swept(
+            fake_run, "ground.friction", friction, "de", size * friction / 100, 1, **{other: size}
+        )
+        for size in (2, 3)
+        for friction in (1, 2)
+    ]
+    plot.scores(runs, x="ground.friction", ax=ax)
+    assert np.array([line.get_ydata() for line in ax.lines]) == pytest.approx(
+        np.outer([2, 3], [1, 2])
+    )
+    with pytest.raises(gaitopt.InputError, match=r"not a number.*sweep ground\.friction"):
+        plot.scores(runs, x="gait.controller")
+
+
+def test_scores_can_be_a_metric(one_run, ax):
+    plot.scores(one_run, metric="power_w", ax=ax)
+    assert ax.collections[0].get_offsets()[0, 0] == one_run.gait.verification["power_w"]
+    assert ax.get_xlabel() == "Verified power_w (W), lower is better"

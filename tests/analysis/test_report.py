@@ -121,3 +121,12 @@ def test_jupyter_shows_names_as_text(fake_run, one_run):
         assert HOSTILE in page.text and "table" in page.tags
         assert not page.tags & {"script", "img"}
     assert f"verified at {100 * gait.verification['speed_m_s']:#.3g} cm/s" in repr(gait)
+
+
+def test_a_swept_number_is_plotted_across_the_tasks_that_it_makes(fake_run):
+    sweeps = [{"ground.friction": friction, "seed": seed} for friction, seed in [(1, 1), (2, 2)]]
+    runs = [fake_run(verified=0.1, keys=sweep, record={"sweep": sweep}) for sweep in sweeps]
+    rankings = gaitopt.compare(runs, metric="power_w").rankings
+    (picture,) = report._sweep_pictures(rankings)
+    assert len(rankings) == 2 and "against ground.friction" in picture.caption
+    assert picture.png_base64

@@ -3,15 +3,18 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gaitopt.analysis.grouping import ALGORITHM, By, one_task
+from gaitopt.analysis.grouping import ALGORITHM, By, one_task, split_along
+from gaitopt.analysis.measures import Measure
 from gaitopt.analysis.plot.style import axes, colours, legend, plain
 from gaitopt.analysis.ranking import CompareOptions, TaskRanking
 from gaitopt.analysis.results import Runs, snapshots
 from gaitopt.analysis.snapshot import Snapshot
 from gaitopt.errors import InputError
 from gaitopt.scoring.stage import Stage
+from gaitopt.units import Unit
 
 POINTS_ON_A_CURVE = 500
+MAX_TICKS = 8
 _COST_LABELS = {"evaluations": "Evaluations", "cpu_s": "CPU time in episodes (s)"}
 
 
@@ -89,32 +92,45 @@ def _quartiles(runs: list[Snapshot], stage: Stage, cost: str) -> tuple[np.ndarra
     return spent, np.quantile(best, [0.25, 0.5, 0.75], axis=0)
 
 
-def scores(runs: Runs, by: By = ALGORITHM, *, ax: Axes | None = None) -> Axes:
+def scores(
+    runs: Runs,
+    by: By = ALGORITHM,
+    *,
+    metric: str | None = None,
+    x: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot each run's verified score as a dot, and each contender's median as a tick.
 
     A contender with at least 6 seeds also gets a bar: the 95% interval of its median.
 
     Args:
-        runs: Results, run or study folders, or a list of them. All must be of one task.
+        runs: Results, run or study folders, or a list of them. Without `x`, of one task.
         by: The experiment key whose values are compared, such as "gait.controller", or a list.
+        metric: What to plot in place of the score: "robust", or a metric such as "power_w".
+        x: A key to plot against, whose values are numbers, such as "ground.friction". Each
+            contender then has a line through its medians, with the range of its seeds shaded.
         ax: The axes to draw on. Default: those of a new figure.
 
     Returns:
         The axes. Scores that are speeds are in cm/s.
 
     Raises:
-        InputError: The runs differ in task or budget, or none has a verified winner.
+        InputError: The runs differ in task or budget, a name is unknown, or none has a winner.
     """
+    if x is not None:
+        return _scores_along(snapshots(runs), x, by, Measure.named(metric), ax)
     task = one_task(snapshots(runs), by)
-    ranking, unit = TaskRanking(task, CompareOptions()), task.unit
+    ranking = TaskRanking(task, CompareOptions(metric=metric))
     if ranking.unequal_budgets:
         raise InputError(
             "these runs had different budgets, so their winners are not comparable. Pick one, as "
             f"in results.select(budget={task.runs[0].record.budget})."
         )
-    if ranking.fidelity != Stage.VERIFY:
-        raise InputError("no run has a verified winner yet. Let the runs finish.")
-    ax, palette = axes(ax, task.title, unit.label("Verified score"), ""), colours(task.contenders)
+    if ranking.fidelity != Stage.VERIFY or not ranking.samples:
+        raise InputError(f"no run has a {ranking.metric.words} yet. Let the runs finish.")
+    unit, palette = ranking.unit, colours(task.contenders)
+    ax = axes(ax, task.title, _quantity(ranking.metric, unit), "")
     rows = ranking.table.set_index("contender")[["low", "median", "high"]] * unit.scale
     for place, (name, values) in enumerate(ranking.samples.items()):
         low, median, high = rows.loc[name]
@@ -126,3 +142,40 @@ def scores(runs: Runs, by: By = ALGORITHM, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(ranking.samples) - 0.4, -0.6)
     ax.grid(axis="x", alpha=0.25)
     return ax
+
+
+def _scores_along(runs: list[Snapshot], x: str, by: By, metric: Measure, ax: Axes | None) -> Axes:
+    lines, found = split_along(runs, x, by), metric.of(runs)
+    if not found:
+        raise InputError(f"no run has a {metric.words} yet. Let the runs finish.")
+    unit, *others = {metric.unit(run) for run in found}
+    if others:
+        raise InputError(
+            "these runs' scores have different units. Pick one objective, or a metric."
+        )
+    title = ", ".join(dict.fromkeys(run.robot for run in found))
+    ax, palette, handles = axes(ax, title, plain(x), _quantity(metric, unit)), colours(lines), {}
+    for name, groups in lines.items():
+        values = {
+            number: [unit.scale * found[run] for run in seeds if run in found]
+            for number, seeds in groups.items()
+        }
+        if values := {number: each for number, each in values.items() if each}:
+            low, median, high = np.transpose([np.quantile(v, [0, 0.5, 1]) for v in values.values()])
+            (handles[name],) = ax.plot(list(values), median, color=palette[name])
+            ax.fill_between(list(values), low, high, color=palette[name], alpha=0.13, lw=0)
+            dots = np.array([(number, value) for number in values for value in values[number]])
+            ax.scatter(dots[:, 0], dots[:, 1], s=16, color=palette[name], alpha=0.8, lw=0)
+    numbers = sorted({number for groups in lines.values() for number in groups})
+    if 0 < 8 * numbers[0] <= numbers[-1] and np.median(numbers) < 0.9 * np.mean(numbers):
+        ax.set_xscale("log")
+    if len(numbers) <= MAX_TICKS:
+        ax.set_xticks(numbers, [f"{number:,.10g}" for number in numbers])
+        ax.set_xticks([], minor=True)
+    ax.grid(axis="y", alpha=0.25)
+    legend(ax, handles, ncols=2 if len(handles) > 3 else 1)
+    return ax
+
+
+def _quantity(metric: Measure, unit: Unit) -> str:
+    return unit.label(metric.words.capitalize()) + (", lower is better" if metric.sign < 0 else "")

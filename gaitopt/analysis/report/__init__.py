@@ -13,10 +13,10 @@ from gaitopt import __version__
 from gaitopt.activity import set_detail
 from gaitopt.analysis import plot, verdict
 from gaitopt.analysis.front_text import front_cells
-from gaitopt.analysis.grouping import ALGORITHM
+from gaitopt.analysis.grouping import ALGORITHM, swept_numbers
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import SIZE_IN
-from gaitopt.analysis.ranking import TaskRanking
+from gaitopt.analysis.ranking import FrontRanking, TaskRanking
 from gaitopt.analysis.report.settings import run_cells, settings_text
 from gaitopt.analysis.report.winner import parameter_tables, perturbation_cells, replay_winner
 from gaitopt.analysis.statistics import MIN_SEEDS_FOR_INTERVAL
@@ -52,11 +52,25 @@ def report_page(rankings: list[TaskRanking], notes: list[str]) -> str:
         title=", ".join(list(names)[:3]) + (", ..." if len(names) > 3 else ""),
         rankings=rankings,
         notes=notes,
+        sweeps=_sweep_pictures(rankings),
         sections=[_section(each) for each in rankings[:MAX_TASKS_DRAWN]],
         verdict=verdict,
         html_table=html_table,
         version=__version__,
     )
+
+
+def _sweep_pictures(rankings: list[TaskRanking]) -> list[Picture]:
+    """What is ranked against each number that the runs sweep, over all their tasks."""
+    runs = [run for each in rankings for run in (*each.task.runs, *each.task.repeats)]
+    by, metric = rankings[0].task.by, rankings[0].options.metric
+    return [
+        _picture(
+            f"Each run's winner against {key}, with the median over seeds and their range shaded.",
+            partial(plot.scores, runs, by, metric=metric, x=key),
+        )
+        for key in swept_numbers(runs, by)
+    ]
 
 
 def _section(ranking: TaskRanking) -> dict[str, object]:
@@ -75,7 +89,7 @@ def _section(ranking: TaskRanking) -> dict[str, object]:
     if objectives := best.experiment.objectives:
         section["front_pictures"] = _front_pictures(ranking)
         scores = {run: score for runs in ranking.scored.values() for run, score in runs.items()}
-        shown = max(scores, key=scores.__getitem__, default=best)
+        shown = max(scores, key=lambda run: ranking.metric.sign * scores[run], default=best)
         section["front_run"] = shown
         section["front"] = front_cells(objectives, shown.record.front)
     set_detail("simulating the winner")
@@ -119,8 +133,9 @@ def _search_pictures(ranking: TaskRanking) -> list[Picture]:
         f"The best score so far{of_main}{band}.": progress,
         "The same against CPU time.": partial(progress, cost="cpu_s"),
     }
-    if len(runs) > 1 and not ranking.task.has_fronts:
-        drawings[_scores_caption(ranking)] = partial(plot.scores, runs, by)
+    if len(runs) > 1 and not isinstance(ranking, FrontRanking):
+        metric = ranking.options.metric
+        drawings[_scores_caption(ranking)] = partial(plot.scores, runs, by, metric=metric)
     # Contenders may differ in their robot or bounds, and then their episodes do not pool.
     pooled = runs if by == [ALGORITHM] else ranking.task.contenders[ranking.table["contender"][0]]
     whose = "" if by == [ALGORITHM] else f" From {ranking.table['contender'][0]} only."

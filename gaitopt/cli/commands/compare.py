@@ -25,6 +25,9 @@ def compare(
         option("UNIT", "What is spent: evaluations or cpu_s.", lambda: ["evaluations", "cpu_s"]),
     ] = "evaluations",
     fidelity: Annotated[str | None, option("NAME", "Judge by screen or confirm scores.")] = None,
+    metric: Annotated[
+        str | None, option("NAME", "Rank the winners by robust, or a metric such as power_w.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Write a report on one run or many, and rank algorithms.
@@ -33,13 +36,14 @@ def compare(
     Examples:
       gaitopt compare runs/snake --out report.html
       gaitopt compare runs/algorithms --budget 200
+      gaitopt compare runs/algorithms --metric robust
     """
     with activity("Reading and comparing the runs"):
         from gaitopt.analysis import comparison, verdict
 
         page = None if out is None else comparison.page_path(out)
         result = comparison.compare(
-            folders, by, budget=budget, target=target, cost=cost, fidelity=fidelity
+            folders, by, budget=budget, target=target, cost=cost, fidelity=fidelity, metric=metric
         )
     if not json:
         print(result)
