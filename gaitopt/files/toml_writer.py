@@ -15,7 +15,7 @@ def toml_text(table: dict[str, Any]) -> str:
     sections = {key: value for key, value in table.items() if _is_section(key, value)}
     blocks = [_assignments({key: table[key] for key in table if key not in sections})]
     for key, value in sections.items():
-        heading = f"[[{_key(key)}]]" if isinstance(value, list) else f"[{_key(key)}]"
+        heading = f"[[{toml_key(key)}]]" if isinstance(value, list) else f"[{toml_key(key)}]"
         tables = value if isinstance(value, list) else [value]
         blocks += [f"{heading}\n{_assignments(each)}" for each in tables]
     return "\n".join(filter(None, blocks))
@@ -29,7 +29,7 @@ def _is_section(key: str, value: Any) -> bool:
 def _assignments(table: dict[str, Any], prefix: str = "") -> str:
     lines = []
     for key, value in table.items():
-        name, text = prefix + _key(key), inline_toml(value)
+        name, text = prefix + toml_key(key), inline_toml(value)
         if len(name) + len(text) < MAX_LINE or not isinstance(value, dict | list | str):
             lines.append(f"{name} = {text}\n")
         elif isinstance(value, dict):
@@ -46,7 +46,7 @@ def _assignments(table: dict[str, Any], prefix: str = "") -> str:
 def inline_toml(value: Any) -> str:
     """Return a value as TOML on one line."""
     if isinstance(value, Mapping):
-        pairs = (f"{_key(key)} = {inline_toml(each)}" for key, each in value.items())
+        pairs = (f"{toml_key(key)} = {inline_toml(each)}" for key, each in value.items())
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(inline_toml, value)) + "]"
@@ -55,5 +55,5 @@ def inline_toml(value: Any) -> str:
     return tomli_w.dumps({"k": value}).removeprefix("k = ").rstrip("\n")
 
 
-def _key(key: str) -> str:
+def toml_key(key: str) -> str:
     return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")

@@ -5,12 +5,10 @@ says how a horn is fitted, so it must never change under a stored gait. A new ru
 `choose_centres_deg`, and its gaits carry it. Any other gait has the centres of its release.
 """
 
-import json
-import re
-
 import numpy as np
 
 from gaitopt.errors import listed, warn
+from gaitopt.files.toml_writer import toml_key
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.skeleton import HOBBY_TRAVEL_DEG, Skeleton
 from gaitopt.gaits.table import GaitTable
@@ -164,14 +162,10 @@ def past_limits(
             "hardware file."
         )
     trims = "".join(
-        f"\n  joints.{_toml_key(table.joints[i])}.trim_deg = {-directions[i] * centres[i]:zg}"
+        f"\n  joints.{toml_key(table.joints[i])}.trim_deg = {-directions[i] * centres[i]:zg}"
         for i in np.flatnonzero(curable)
     )
     return (
         f"{problem} That is where its servo's travel ends. Give these trims in a --hardware file, "
         f"and refit the horns to suit with `gaitopt calibrate`:{trims}"
     )
-
-
-def _toml_key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)

@@ -8,7 +8,6 @@ import numpy as np
 
 from gaitopt.files.settings import error_context, lower_keys
 from gaitopt.gaits.controllers.base import Parameter
-from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.space.gait_space import PERIOD, GaitSpace
 from gaitopt.gaits.space.parameters import Domain, JointGroup, parse_domain, parse_parameter
@@ -160,9 +159,7 @@ class ControllerSliders:
         self.keys = {"controller": sub.controller_name.strip().lower()} | {
             key: value for key, value in self.keys.items() if key != "controller"
         }
-        driven = set(np.flatnonzero(sub.mask[sub.joints]).tolist())
-        if isinstance(controller, Legs):
-            driven &= set(controller.first_joints)
+        driven = sub.read_joints(None)
         self.parameters: dict[str, ParameterSliders] = {}
         for name, parameter in controller.parameters.items():
             with error_context(f"{source}.{name}"):

@@ -83,7 +83,7 @@ def model(
         warn(warning)
     if json:
         checked = {"standing": stance and asdict(stance), "warnings": found.warnings}
-        print_json(_facts(loaded) | checked)
+        print_json(_robot_result(loaded) | checked)
         return
     _describe(loaded)
     if stance is not None:
@@ -166,7 +166,7 @@ def _write(robot: Robot, ground: Ground, mjcf: Path | None, image: Path | None) 
     write_files(writers.items(), scene_mjcf(robot, ground))
 
 
-def _facts(robot: Robot) -> dict[str, Any]:
+def _robot_result(robot: Robot) -> dict[str, Any]:
     """A robot's entry in `--json`."""
     joints = robot.skeleton.joints
     return {
@@ -176,14 +176,14 @@ def _facts(robot: Robot) -> dict[str, Any]:
         "planes": [joint.plane for joint in joints],
         "limits_deg": [[joint.lower_deg, joint.upper_deg] for joint in joints],
         "rest_deg": [joint.rest_deg for joint in joints],
-        "legs": [_leg_facts(robot, leg) for leg in robot.skeleton.legs],
+        "legs": [_leg_result(robot, leg) for leg in robot.skeleton.legs],
         "mass_kg": robot.mass_kg,
         "size_m": robot.size_m,
         "frame_rate_hz": robot.skeleton.frame_rate_hz,
     }
 
 
-def _leg_facts(robot: Robot, leg: Leg) -> dict[str, Any]:
+def _leg_result(robot: Robot, leg: Leg) -> dict[str, Any]:
     """A leg's entry in `--json`."""
     return {
         "name": leg.name,
@@ -199,7 +199,7 @@ def _leg_facts(robot: Robot, leg: Leg) -> dict[str, Any]:
 def _list(robots: list[Robot], json: bool) -> None:
     """Print one line, or one JSON entry, for each robot."""
     if json:
-        print_json({"robots": [_facts(robot) for robot in robots]})
+        print_json({"robots": [_robot_result(robot) for robot in robots]})
     else:
         rows = [(robot.name, len(robot.joints), robot.description) for robot in robots]
         print_columns([("robot", "joints", "description"), *rows])

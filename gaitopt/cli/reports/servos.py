@@ -20,7 +20,7 @@ _HEADINGS = {
 
 def print_servos(json: bool) -> None:
     """Print each bundled servo's figures, with how each is known and its source."""
-    servos = _servo_facts()
+    servos = _servo_results()
     if json:
         print_json({"servos": servos})
         return
@@ -39,7 +39,7 @@ def _cell(servo: dict[str, Any], key: str) -> str:
     return f"{value:g}{_MARKS[servo['origins'][key]]}" if value else "-"
 
 
-def _servo_facts() -> list[dict[str, Any]]:
+def _servo_results() -> list[dict[str, Any]]:
     """Each servo's entry in `--json`."""
     from gaitopt.robots.schema.catalogue import catalogue
     from gaitopt.robots.schema.components import Servo

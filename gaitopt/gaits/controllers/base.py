@@ -62,6 +62,8 @@ class Controller:
     parameters: Mapping[str, Parameter] = {}
     Options: ClassVar[type[Settings]] = Settings
     unsettled: ClassVar[str] = "the controller gave angles that are not numbers"
+    # Whether its angles are cheap and ignore the period, which may then be lengthened for servos.
+    _is_retimable: ClassVar[bool] = False
 
     def __init__(self, skeleton: Skeleton, options: Any = None) -> None:
         self.skeleton = skeleton
@@ -98,6 +100,13 @@ class Controller:
                 value of any parameter that is left out.
         """
         return {"amplitude": amplitude, "offset": offset, "phase": phase}
+
+    def _reads(self, joints: set[int], setting: Any) -> set[int]:
+        """Return those of `joints` whose value of a parameter has an effect.
+
+        Raises InputError if the parameter's `setting` singles out another joint.
+        """
+        return joints
 
 
 @dataclass(frozen=True)

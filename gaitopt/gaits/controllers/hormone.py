@@ -18,6 +18,8 @@ class Hormone(Sine):
     Discovery does not depend on the parameter values, so it runs once, not for each candidate.
     """
 
+    _is_retimable = False
+
     def __init__(self, skeleton: Skeleton, options: Any = None) -> None:
         super().__init__(skeleton, options)
         body = Body.of(skeleton)

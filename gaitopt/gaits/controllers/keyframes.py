@@ -23,6 +23,8 @@ class PoseOptions(Settings):
 class Poses(Controller):
     """Base for controllers with the parameters `pose1`, `pose2` and so on, in degrees from rest."""
 
+    _is_retimable = True
+
     def __init__(self, skeleton: Skeleton, options: Any = None) -> None:
         super().__init__(skeleton, options)
         self._names = [f"pose{number + 1}" for number in range(self.options.poses)]

@@ -47,6 +47,8 @@ class Legs(Controller):
         steps_sideways: Whether every foot can move sideways.
     """
 
+    _is_retimable = True
+
     class Options(Settings):
         pattern: str | None = None
         """Sets the defaults of `row_lag`, `side_lag` and `duty`. Without it, they are searched."""
@@ -115,8 +117,7 @@ class Legs(Controller):
             "retraction": Parameter((0, 1), (0, 1), per="all"),
         }
 
-    def require_first_joints(self, setting: Any) -> None:
-        """Raise InputError if a parameter's setting names a joint whose value no leg would take."""
+    def _reads(self, joints: set[int], setting: Any) -> set[int]:
         by_name = lower_keys(setting).get("joints") if isinstance(setting, dict) else None
         for name in by_name if isinstance(by_name, dict) else {}:
             if self.skeleton.index_of(name) not in self.first_joints:
@@ -124,6 +125,7 @@ class Legs(Controller):
                 raise InputError(
                     f"a leg takes the value of its first joint, not of {name!r}. Name: {firsts}."
                 )
+        return joints.intersection(self.first_joints)
 
     def range_m(self, low: float, high: float) -> tuple[float, float]:
         """Return a range that is given in leg lengths in metres, to two significant figures."""

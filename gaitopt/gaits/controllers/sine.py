@@ -9,6 +9,7 @@ from gaitopt.gaits.wave import sines
 class Sine(Controller):
     """For each joint, q = amplitude sin(360° t / period + phase) + offset."""
 
+    _is_retimable = True
     parameters = {"amplitude": AMPLITUDE, "offset": OFFSET, "phase": PHASE}
 
     def angles(self, values: Values, cycles: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from gaitopt.gaits.controllers.base import AMPLITUDE, OFFSET, PHASE, Controller,
 class SwingStance(Controller):
     """A sine whose upper half takes the fraction `swing` of the period (Raffin et al. 2024)."""
 
+    _is_retimable = True
     parameters = {
         "amplitude": AMPLITUDE,
         "offset": OFFSET,

@@ -13,6 +13,7 @@ _PHASE_STEP = Parameter((-180, 180), per="all", wraps=True)
 class H1(Controller):
     """One wave: q_i = amplitude sin(360° t / period + i phase_step) + offset, for i = 0, 1, ..."""
 
+    _is_retimable = True
     parameters = {
         "amplitude": replace(AMPLITUDE, per="all"),
         "phase_step": _PHASE_STEP,
@@ -30,6 +31,7 @@ class H1(Controller):
 class H2(Controller):
     """An H1 wave in each plane, with i counted within the plane. Yaw leads by `yaw_phase`."""
 
+    _is_retimable = True
     parameters = {
         "amplitude": replace(AMPLITUDE, per="plane"),
         "phase_step": replace(_PHASE_STEP, per="plane"),

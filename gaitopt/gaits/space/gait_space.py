@@ -21,8 +21,6 @@ from gaitopt.plugins import PASSED, short_name
 
 PERIOD = Parameter(2.0, limits=(MIN_PERIOD_S, MAX_PERIOD_S))
 MAX_GENES = 2000
-# These controllers' angles cost little to compute, and do not depend on the period.
-RETIMED_CONTROLLERS = {"sine", "h1", "h2", "swing-stance", "keyframes", "spline", "legs"}
 # Keeps rounding from taking a gait that is at the servos' limit over it.
 PERIOD_MARGIN = 1.002
 
@@ -112,16 +110,12 @@ class GaitSpace:
         if own_name.startswith(PASSED):
             own_name = short_name(own_name)
         prefix = str(table.get("name", own_name)) if len(self._tables) > 1 else ""
-        driven = set(np.flatnonzero(sub.mask[sub.joints]))
-        if isinstance(sub.controller, Legs):
-            driven &= set(sub.controller.first_joints)
         index, fixed = len(self.sub_controllers), {}
         for name, parameter in sub.controller.parameters.items():
             with error_context(f"{source}.{name}"):
                 setting = table.get(name, {})
                 groups = parse_parameter(setting, parameter, sub.controller.skeleton)
-                if isinstance(sub.controller, Legs):
-                    sub.controller.require_first_joints(setting)
+                driven = sub.read_joints(setting)
             fixed[name] = np.zeros(len(sub.joints))
             for group in groups:
                 fixed[name][list(group.joints)] = group.domain.low
@@ -224,9 +218,9 @@ class GaitSpace:
     @cached_property
     def is_retimed(self) -> bool:
         """Whether the first gene is a period that is lengthened to suit the servos."""
-        names = {sub.controller_name.strip().lower() for sub in self.sub_controllers}
+        is_retimable = all(sub.is_retimable for sub in self.sub_controllers)
         is_limited = 0 < self._max_speed_demand < np.inf and np.isfinite(self._speeds_deg_s).any()
-        return bool(is_limited and not self.period.is_fixed and names <= RETIMED_CONTROLLERS)
+        return bool(is_limited and not self.period.is_fixed and is_retimable)
 
     def _periods_s(self, candidates: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """Each candidate's period, lengthened within its range until no joint turns too fast."""

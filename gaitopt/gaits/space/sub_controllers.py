@@ -35,6 +35,14 @@ class SubController:
             return np.arange(len(self.mask))
         return np.flatnonzero(self.mask)
 
+    @property
+    def is_retimable(self) -> bool:
+        return self.controller._is_retimable
+
+    def read_joints(self, setting: Any) -> set[int]:
+        """Return the places in `joints` at which a parameter with that setting has an effect."""
+        return self.controller._reads(set(np.flatnonzero(self.mask[self.joints]).tolist()), setting)
+
 
 def build_sub_controller(
     table: Mapping[str, Any], skeleton: Skeleton, source: str

@@ -1,6 +1,5 @@
 """Fills in what a legged robot's file leaves out: which way it faces, its legs and their pose."""
 
-import json
 from itertools import takewhile
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from gaitopt.activity import announce
 from gaitopt.errors import warn
+from gaitopt.files.toml_writer import inline_toml
 from gaitopt.gaits.leg import Leg
 from gaitopt.robots.mjcf.importing import imported_spec
 from gaitopt.robots.physics import introspection
@@ -90,7 +90,7 @@ def with_found_stance(file: RobotFile) -> RobotFile:
     found = {names[joint]: angle for joint, angle in find_stance(model, legs).items()}
     announce(
         f"{file.name} has no standing pose, so it gets this one:\n"
-        f"rest_deg = {_inline_table(_by_pattern(given | found, names))}"
+        f"rest_deg = {inline_toml(_by_pattern(given | found, names))}"
     )
     file = file.model_copy(update={"rest_deg": given | found})
     # Bent knees bring a hanging arm nearer the ground, where it could pass for a leg.
@@ -103,7 +103,7 @@ def _with_legs_named(file: RobotFile, model: Any, legs: list[Limb]) -> RobotFile
     names = tuple(model.joint(limb.hinges[-1]).name for limb in legs)
     announce(
         f"{file.name} has limbs that seem to be arms, so it gets this key:\n"
-        f"leg_joints = {json.dumps(names, ensure_ascii=False)}"
+        f"leg_joints = {inline_toml(names)}"
     )
     return file.model_copy(update={"leg_joints": names})
 
@@ -157,8 +157,3 @@ def _by_pattern(angles_deg: dict[str, float], joints: list[str]) -> dict[str, fl
 def _common_start(names: list[str]) -> str:
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     return "".join(letters[0] for letters in shared)
-
-
-def _inline_table(table: dict[str, float]) -> str:
-    entries = [f"{json.dumps(key, ensure_ascii=False)} = {value:g}" for key, value in table.items()]
-    return "{ " + ", ".join(entries) + " }"
