@@ -70,8 +70,8 @@ class ChangedRobot:
         """The winner of the whole search, done again on the changed robot."""
         if not path.exists():
             search = MultiFidelitySearch(self.task, EVALUATIONS)
-            while (rows := search.ask()) is not None:
-                search.tell(evaluate(self.task, rows))
+            for _ in search.run_here():
+                pass
             save_gait(winning_gait(self.task, search.winner), path)
         return load_gait(path)
 

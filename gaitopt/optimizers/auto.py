@@ -21,7 +21,6 @@ AVERAGED_GENERATIONS = 4
 # What it searches if it is given no neighbourhood.
 OWN_SAMPLES = 160
 OWN_NEIGHBOURHOOD = Neighbourhood((0.16, 0.04), 1000)
-TUNE = {"gradient": 0.0, "below": 0.07}
 
 
 class Auto(LocalOptimizer):
@@ -48,10 +47,6 @@ class Auto(LocalOptimizer):
         is_placed = self.neighbourhood is not None and len(self.starts) == 1
         return deque(self.bounds.to_unit(self.starts) if is_placed else (), AVERAGED_GENERATIONS)
 
-    @cached_property
-    def _deviations(self) -> deque[float]:
-        return deque(maxlen=AVERAGED_GENERATIONS)
-
     def _ask(self) -> np.ndarray:
         if not self._means:
             return self._first_samples(self.options.samples or OWN_SAMPLES)
@@ -66,17 +61,10 @@ class Auto(LocalOptimizer):
             return
         if not (finite := np.isfinite(scores)).any():
             return
-        assert self.neighbourhood is not None
-        if TUNE["gradient"] and self.neighbourhood.spreads[0] < TUNE["below"]:
-            scores = np.where(finite, scores, scores[finite].min())
-            self._deviations.append(float(scores.std()))
-            weights = (scores - scores.mean()) / (len(scores) * (max(self._deviations) or 1.0))
-            weights *= TUNE["gradient"]
-        else:
-            count = min(math.ceil(PARENT_SHARE * len(scores)), finite.sum())
-            parents, weights = np.argsort(-scores, kind="stable")[:count], np.zeros(len(scores))
-            weights[parents] = np.log((count + 0.5) / np.arange(1, count + 1))
-            weights /= weights.sum()
+        count = min(math.ceil(PARENT_SHARE * len(scores)), finite.sum())
+        parents, weights = np.argsort(-scores, kind="stable")[:count], np.zeros(len(scores))
+        weights[parents] = np.log((count + 0.5) / np.arange(1, count + 1))
+        weights /= weights.sum()
         mean, spread = self._means[-1] + (weights[:, None] * self._moves).sum(0), self._spread()
         # Beyond a bound every sample scores alike, so nothing would lead the mean back.
         self._means.append(np.where(self.bounds.periodic, mean, mean.clip(-spread, 1 + spread)))

@@ -186,6 +186,9 @@ PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
 STRESSES = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("heavy", "grippy"))
+# They go this much further than the perturbations. A search climbs to the very edge of what its
+# stresses allow, and that edge lies a little elsewhere at another step or on another engine.
+STRESS_MARGIN = 1.3
 STRESS = tuple(f"strain-{number}" for number in range(1, len(STRESSES) + 1))
 # The same variations, screened at the confirm stage's step.
 FINE_STRESS = tuple(f"fine-{number}" for number in range(1, len(STRESSES) + 1))
@@ -201,6 +204,8 @@ def stress_variations(perturbations: Collection[str]) -> dict[str, Variation]:
     for coarse, fine, names in zip(STRESS, FINE_STRESS, STRESSES, strict=True):
         parts = [asdict(PERTURBATIONS[name]) for name in names if name in perturbations]
         changes = {key: part[key] for part in parts for key in usual if part[key] != usual[key]}
+        for key in changes.keys() - {"phase", "ramp_s"}:
+            changes[key] = usual[key] + STRESS_MARGIN * (changes[key] - usual[key])
         variations[coarse] = Variation(**changes, role=Role.STRESS)
         variations[fine] = Variation(**changes, role=Role.FINE_STRESS)
     return variations

@@ -75,7 +75,7 @@ class Algorithm:
         """The seed patterns that suit the robot. There are none if `search.init` is "uniform"."""
         if self.task.experiment.search.init == "uniform":
             return []
-        return [SeedPattern(*pattern) for pattern in seed_patterns(self.task.space, True)]
+        return [SeedPattern(*pattern) for pattern in seed_patterns(self.task.space)]
 
     @property
     def samples_patterns(self) -> bool:

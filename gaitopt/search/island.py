@@ -178,7 +178,7 @@ class Island:
 
 
 def _loosened(limit: Limit, factor: float) -> Limit:
-    """A limit on the rate of turn that allows going straight, times `factor`. Others as they are."""
+    """A limit on turning that allows going straight, times `factor`. Any other as it is."""
     allows_straight = limit.metric == "turn_deg_s" and not limit.violation(0.0)
     return limit._replace(value=factor * limit.value) if allows_straight else limit
 

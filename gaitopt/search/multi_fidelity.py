@@ -6,7 +6,7 @@ how a run resumes and why the number of workers changes nothing.
 
 import math
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -120,15 +120,15 @@ class MultiFidelitySearch:
             raise GaitoptError("tell() needs the rows of what is due, evaluated.")
         self._due = self._work.send(rows)
 
-    def ask(self) -> np.ndarray | None:
-        """Blank rows for the batch that is due, if no island is a whole job. None at the end."""
-        due = self.due()
-        assert not isinstance(due, IslandJob)
-        return None if due is None else self.rows(due)
-
-    def rows(self, batch: Batch) -> np.ndarray:
-        """A blank row for each episode of a batch."""
-        return batch.request.rows(batch.start, len(self.task.experiment.ground))
+    def run_here(self) -> Iterator[np.ndarray]:
+        """Search to the end in this process, with no folder, and yield the rows as they come."""
+        while (due := self.due()) is not None:
+            if isinstance(due, IslandJob):
+                rows = self.kept(due, due.run(self.task))
+            else:
+                rows = due.request.evaluated(self.task, due.start)
+            self.tell(rows)
+            yield rows
 
     def kept(self, job: IslandJob, rows: np.ndarray) -> np.ndarray:
         """Those rows of the job that is due which are to be stored and told, with their indices."""

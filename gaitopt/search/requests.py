@@ -38,6 +38,10 @@ class Request(NamedTuple):
         grid["ground"] = np.arange(grounds)
         return rows
 
+    def evaluated(self, task: Task, first_index: int = 0) -> np.ndarray:
+        """Those rows, with the results of running their episodes in this process."""
+        return evaluate(task, self.rows(first_index, len(task.experiment.ground)))
+
     def is_asked_by(self, rows: np.ndarray) -> bool:
         """Whether `rows`, which have the request's indices, hold exactly its episodes."""
         count, grounds = len(self.genes), len(rows) // (len(self.genes) * len(self.variations))
@@ -87,6 +91,6 @@ def run_here(task: Task, steps: Steps[Any]) -> Iterator[np.ndarray]:
         while True:
             request = steps.send(result)
             assert isinstance(request, Request)
-            rows = evaluate(task, request.rows(0, len(task.experiment.ground)))
+            rows = request.evaluated(task)
             result = results_of(task, request, rows)
             yield rows

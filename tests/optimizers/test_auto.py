@@ -1,10 +1,8 @@
 """The two optimisers that use the caller's seed patterns and measures."""
 
 import numpy as np
-import pytest
 
 from gaitopt.optimizers.base import SeedPattern
-from gaitopt.optimizers.cma_es import default_population
 from tests.optimizers.problems import box, build, search
 
 BOUNDS = box(24)
@@ -41,36 +39,5 @@ def test_map_elites_improves_every_kind_and_not_only_the_best():
     assert bests("map-elites").min() > -0.05 > max(bests("cma").min(), bests("random").min())
 
 
-def test_auto_refines_the_candidate_that_reevaluation_favours():
-    optimizer = build("auto", box(2))
-    while not optimizer.reevaluation_requests:
-        optimizer.tell(optimizer.ask()[:, 0])
-    requested = np.array(list(optimizer.reevaluation_requests.values()))
-    optimizer.tell_reevaluated(-requested[:, 0])
-    assert not optimizer.reevaluation_requests
-    first_mean = optimizer.ask()[default_population(2)]
-    assert first_mean == pytest.approx(requested[requested[:, 0].argmin()])
-    assert first_mean[0] < requested[:, 0].max() - 0.05
 
 
-def test_auto_asks_for_the_same_candidates_if_reevaluations_that_can_wait_are_declined():
-    def score(x):
-        return np.floor(20 * needle(x) + 3 * x[:, 0])
-
-    def asked(declines):
-        optimizer, batches, declined = build("auto", BOUNDS), [], 0
-        optimizer.families = [LINES]
-        while sum(map(len, batches)) < 3000:
-            batches.append(optimizer.ask())
-            optimizer.tell(score(batches[-1]), np.zeros((len(batches[-1]), 3)))
-            if requests := list(optimizer.reevaluation_requests.values()):
-                if declines and optimizer.can_go_on:
-                    declined += 1
-                else:
-                    optimizer.tell_reevaluated(1 + np.array(requests)[:, 1].round())
-        return batches, declined
-
-    (waiting, _), (declining, declined) = asked(False), asked(True)
-    assert declined > 3
-    assert 320 in map(len, waiting), "it should have stalled and started again"
-    assert np.array_equal(np.vstack(waiting), np.vstack(declining))

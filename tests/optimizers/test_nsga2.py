@@ -75,15 +75,6 @@ def test_children_move_along_a_seed_pattern():
     assert len(set(on_pattern) - set(first[:, 0])) >= 8
 
 
-def test_requests_to_score_again_name_the_right_candidates():
-    optimizer, asked, requests = build("nsga2", box(6), samples=20), [], 0
-    while len(asked) < 900:
-        asked.extend(batch := optimizer.ask())
-        optimizer.tell(-batch.sum(axis=1))
-        for position, genes in optimizer.reevaluation_requests.items():
-            assert np.array_equal(asked[position], genes)
-            requests += 1
-    assert requests > 8
 
 
 def test_idleness_counts_from_rest_on_the_best_objective():

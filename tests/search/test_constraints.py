@@ -19,6 +19,7 @@ from gaitopt.search.merit import Merit
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.requests import Request
 from gaitopt.search.winner import winning_gait
+from tests.search.made_up import run_on
 
 WORM = {"robot": "y1-pp", "gait": {"amplitude": [0, 60], "phase": 0, "offset": 0}}
 
@@ -34,18 +35,17 @@ def search_for(constraints, evaluations=300, **keys):
 
 def run_to_end(search, change=lambda rows: None):
     """Tell made-up results: every metric is the mean gene, until `change` edits the rows."""
-    told = []
-    while (rows := search.ask()) is not None:
+
+    def fill(rows):
         for name in ("score", *METRICS):
             rows[name] = rows["genes"].mean(axis=1)
-        rows["status"] = "ok"
+        rows["status"], rows["turn_deg_cycle"] = "ok", 0
         change(rows)
         fell = rows["status"] == "fell"
         rows["violation"] = violation(search.task.limits, rows)
         rows["score"][fell], rows["violation"][fell] = np.nan, fall_violation(1.0)
-        search.tell(rows)
-        told.append(rows)
-    return np.concatenate(told)
+
+    return run_on(search, fill)
 
 
 @pytest.mark.parametrize("algorithm", OPTIMIZERS)

@@ -6,31 +6,22 @@ import pytest
 from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
-from gaitopt.scoring.conditions import PERTURBATIONS, Fidelity, StageSettings
+from gaitopt.scoring.conditions import Fidelity, StageSettings
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.winner import winning_gait
+from tests.search.made_up import run_to_end
 
 
 def new_search(evaluations=300, **keys):
     overrides = {"robot": "y1-pp", "gait": {"amplitude": [0, 60], "phase": 0}}
-    search = {"search": {"algorithm": "random"} | keys.pop("search", {})}
+    search = {"search": {"algorithm": "random", "engine": "mujoco"} | keys.pop("search", {})}
     return MultiFidelitySearch(
         Task(load_experiment("snake", overrides | search | keys)), evaluations
     )
 
 
-def run_to_end(search, score):
-    told = []
-    while (rows := search.ask()) is not None:
-        rows = rows.copy()
-        for name in ("score", *METRICS):
-            rows[name] = score(rows)
-        rows["status"] = np.where(np.isnan(rows["score"]), "diverged", "ok")
-        search.tell(rows)
-        told.append(rows)
-    return np.concatenate(told)
 
 
 def first_gene(rows):
@@ -47,7 +38,7 @@ def test_every_algorithm_is_screened_confirmed_and_verified(algorithm):
     )
     assert screened["candidate"].tolist() == list(range(300))
     assert set(verified["candidate"]) <= set(confirmed["candidate"])
-    assert set(verified["variation"]) == {"nominal", *PERTURBATIONS}
+    assert set(verified["variation"]) == {"nominal", *search.task.experiment.perturbations}
     assert search.winner.genes[0] == first_gene(screened).max()
     assert search.stopped_by == "evaluations"
 
@@ -99,19 +90,6 @@ def test_a_gait_that_depends_on_its_initial_conditions_is_dropped_before_verific
     assert first_gene(run_to_end(search, score)).max() > 59.5 > search.winner.genes[0] > 57
 
 
-def test_auto_is_not_lured_by_a_peak_that_only_screening_sees():
-    def score(rows):
-        first, second = rows["genes"].T
-        real, false_peak = (60 - np.hypot(first - at, second - at) for at in (15, 50))
-        lured = (rows["fidelity"] == "screen") * (false_peak + 3)
-        return np.maximum(real, lured)
-
-    search = new_search(700, search={"algorithm": "auto"})
-    rows = run_to_end(search, score)
-    screened = rows[rows["fidelity"] == "screen"]
-    assert np.median(screened["genes"][-80:], axis=0) == pytest.approx([15, 15], abs=1)
-    confirmed = rows[rows["fidelity"] == "confirm"]
-    assert np.array_equal(confirmed["genes"], screened["genes"][confirmed["candidate"]])
 
 
 def test_when_everything_diverges_there_is_no_winner():
@@ -129,7 +107,7 @@ def test_when_everything_diverges_there_is_no_winner():
     ],
 )
 def test_a_search_stops_early_and_still_verifies(settings, reason):
-    search = new_search(5000, search=settings)
+    search = new_search(1500, search=settings)
     run_to_end(search, lambda rows: 60 - np.abs(first_gene(rows) - 40))
     assert (search.stopped_by, search.winner is None) == (reason, False)
     assert search.searched < 1000

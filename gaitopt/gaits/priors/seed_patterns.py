@@ -27,13 +27,10 @@ DEFAULT_MAX_AMPLITUDE_DEG = 60.0
 MAX_FREE_PHASES = 10
 
 
-def seed_patterns(
-    space: GaitSpace, any_phases: bool = False
-) -> list[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
+def seed_patterns(space: GaitSpace) -> list[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
     """Return the patterns that suit the robot and have fewer dimensions than the space.
 
     Each is a pair (size, genes). `genes` maps points in [0, 1], shape (n, size), to candidates.
-    `any_phases` adds one for a short chain that takes many samples, and finds gaits unlike waves.
     """
     for sub in space.sub_controllers:
         if isinstance(sub.controller, Legs):
@@ -44,7 +41,7 @@ def seed_patterns(
         sine_maps += [(7, partial(_stepping, skeleton)), (6, partial(_limb_waves, skeleton))]
     elif 0 < skeleton.is_yaw.sum() < len(skeleton):
         sine_maps.append((5, partial(_wave_per_plane, skeleton)))
-    if any_phases and skeleton.is_chain and len(skeleton) <= MAX_FREE_PHASES:
+    if skeleton.is_chain and len(skeleton) <= MAX_FREE_PHASES:
         sine_maps.append((len(skeleton), _any_phases))
     # A gene that a wave does not decide, such as the period, gets a number of its own.
     still = Wave(*np.zeros((3, 1, len(skeleton))))

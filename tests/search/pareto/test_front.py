@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from gaitopt.search.islands import policy
 
 from gaitopt.evaluation.task import Task
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.metrics import METRICS
+from gaitopt.search import recipe
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.pareto.front_gaits import front_gaits
+from tests.search.made_up import run_on
 
 
 def new_search(limit, objectives=("forward", "-power_w"), **keys):
@@ -29,16 +30,14 @@ def speed_costs_power(rows):
 
 
 def run_to_end(search, results=speed_costs_power):
-    told = []
-    while (rows := search.ask()) is not None:
+    def fill(rows):
         for name in METRICS:
             rows[name] = 0.5
         rows["objective_1"], rows["objective_2"] = results(rows)
         rows["score"] = rows[f"objective_{search.task.main_objective + 1}"]
         rows["status"], rows["violation"] = "ok", (rows["load"] / 0.8 - 1).clip(min=0)
-        search.tell(rows)
-        told.append(rows)
-    return np.concatenate(told)
+
+    return run_on(search, fill)
 
 
 def values_of(front):
@@ -47,7 +46,7 @@ def values_of(front):
 
 @pytest.mark.parametrize("keys", [{}, {"islands": 3}, {"ladder": False}, {"random_robots": 1}])
 def test_the_front_is_verified_feasible_moving_and_non_dominated(keys, monkeypatch):
-    monkeypatch.setattr(policy, "FIRST_CHECKPOINT", 300)
+    monkeypatch.setattr(recipe, "FIRST_CHECKPOINT", {"fast": 300, "mujoco": 300})
     search = new_search(700, **keys)
     rows = run_to_end(search)
     values = values_of(search.front)

@@ -17,6 +17,7 @@ from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.reflex_off import off_switches
 from gaitopt.storage.rows import OK
 from tests.helpers import episode, fixed_gait, robot
+from tests.search.made_up import run_on
 
 WAVE = {"controller": "h1", "amplitude": 40, "phase_step": -120}
 TOUCH = {"controller": "touch", "gain_behind": [-10, 70]}
@@ -44,17 +45,17 @@ def task_of(gait, **search):
 
 def searched(task, limit, off_score, on_score=0.12):
     """Run a search on made-up scores: `off_score(rows)` with every gain at 0, else `on_score`."""
-    search, seen = MultiFidelitySearch(task, limit), []
+    search = MultiFidelitySearch(task, limit)
     gains = ["gain" in name for name in task.gene_names]
-    while (rows := search.ask()) is not None:
+
+    def fill(rows):
         is_off = (rows["genes"][:, gains] == 0).all(axis=1)
         rows["status"], rows["violation"] = OK, 0
         rows["score"] = np.where(is_off, off_score(rows), on_score)
         for limit in task.limits:
             rows[limit.metric] = 0
-        search.tell(rows)
-        seen.append(rows)
-    return search, np.concatenate(seen)
+
+    return search, run_on(search, fill)
 
 
 def poor_when_screened(rows):
@@ -110,7 +111,7 @@ def test_with_no_start_the_leader_is_tried_with_its_reflex_off():
 def test_a_stored_run_without_the_key_asks_for_its_optimiser_s_candidates_alone(stored):
     new = task_of([WAVE, TOUCH], algorithm="de").experiment
     assert "try_reflex_off = true" in new.to_toml()
-    search = new.search.model_copy(update={"try_reflex_off": stored})
+    search = new.search.model_copy(update={"try_reflex_off": stored, "init": None})
     task = Task(new.model_copy(update={"search": search}))
     search, rows = searched(task, 10, poor_when_screened)
     np.testing.assert_array_equal(rows["genes"][:10], Algorithm(task).optimizer().ask()[:10])
