@@ -3,17 +3,18 @@
     python -m benchmarks.fast_engine SAMPLES [--parts PART...] [--robots ROBOT...]
 
 SAMPLES is a folder with go1/scene.xml, a1/a1.urdf and phantomx/urdf/phantomx.urdf. The gaits come
-from a plain evolution strategy on the fast engine alone, in each robot's default experiment.
+from gaitopt's own islands on the fast engine alone, in each robot's default experiment.
 
     speed     genes to rows, against MuJoCo's Batch doing nothing but step, at the same step
     rank      how the better half of the search's candidates rank, against MuJoCo at 1 ms
-    exploit   how much of its speed each island's best gait keeps in MuJoCo
+    exploit   how much of its speed each line of islands' best gait keeps in MuJoCo
     scaling   the cost of chains of 4 to 64 modules
     loading   compiling the kernel, and loading it from the cache
 """
 
 import argparse
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -22,6 +23,7 @@ import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -37,14 +39,17 @@ from gaitopt.scoring.conditions import FAST, NOMINAL, VERIFY, Variation
 from gaitopt.scoring.metrics import measure
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.trace import cycles_of
-from gaitopt.search.requests import Request
+from gaitopt.search.algorithm import Algorithm
+from gaitopt.search.island import Island, IslandPlan
+from gaitopt.search.recipe import TIERS
+from gaitopt.search.requests import Request, run_here
 from gaitopt.simulation.playback import play
+from gaitopt.storage.rows import OK
 
 TUNED_ON = ("snake", "y1-pitch-yaw-16", "repy-quad-9", "quadruped", "go1", "phantomx")
 OTHERS = ("y1-pitch-8", "repy-tripod-7-built", "hexapod", "a1")
 FILES = {"go1": "go1/scene.xml", "a1": "a1/a1.urdf", "phantomx": "phantomx/urdf/phantomx.urdf"}
-ISLANDS, CHILDREN, PARENTS = 8, 16, 4
-FIRST_SIGMA, LAST_SIGMA = 0.2, 0.02
+LINES = 8
 KEPT_SHARE = 0.9
 FLOPS = {"fadd": 1, "fmul": 1, "fdiv": 1, "llvm.sqrt": 1, "llvm.fma": 2}
 
@@ -65,32 +70,33 @@ def screen(task, genes):
     return evaluate(task, request.rows(0, 1))
 
 
-def merit(rows):
-    return np.nan_to_num(
-        np.where(rows["violation"] > 0, -rows["violation"], rows["score"]), nan=-1e9
-    )
+class Search(NamedTuple):
+    """Every screened row, and the genes of each line of islands' best gait."""
+
+    rows: np.ndarray
+    best: np.ndarray
 
 
-def search(task, generations, seed):
-    """Every row of a (4, 16) evolution strategy, shape (generations, islands, children)."""
-    random, low, high = np.random.default_rng(seed), task.space.lower, task.space.upper
-    units, history = random.uniform(size=(ISLANDS, CHILDREN, len(low))), []
-    wraps = np.array([gene.domain.wraps for gene in task.space.genes])
-    for generation, sigma in enumerate(np.geomspace(FIRST_SIGMA, LAST_SIGMA, generations)):
-        inside = np.where(wraps, units % 1, units.clip(0, 1)).reshape(-1, len(low))
-        rows = screen(task, task.space.within_limits(low + inside * (high - low)))
-        history.append(rows.reshape(ISLANDS, CHILDREN))
-        best = np.argsort(-merit(history[-1]), axis=1)[:, : PARENTS if generation else 1, None]
-        mean = np.take_along_axis(units, best, axis=1).mean(axis=1, keepdims=True)
-        units = np.where(wraps, mean, mean.clip(0, 1)) + sigma * random.normal(size=units.shape)
-    return np.array(history)
+def search(task, size, seed):
+    """LINES times, an island of `size` candidates in each tier, each from the last one's best."""
+    algorithm, numbers, rows, best = Algorithm(task), itertools.count(), [], []
+    for line in range(LINES):
+        starts = np.empty((0, len(task.bounds)))
+        for tier in range(len(TIERS)):
+            plan = IslandPlan((seed * len(TIERS) + tier) * LINES + line, tier, size, starts, FAST)
+            island = Island(algorithm, plan, lambda count: np.fromiter(numbers, int, count))
+            rows += run_here(task, island.run())
+            starts = (leader := island.finals.scored(task).best(1)).genes
+        if not leader.violations[0] > 0 and np.isfinite(leader.scores[0]):
+            best.append(starts[0])
+    return Search(np.concatenate(rows), np.array(best))
 
 
-def better_half(history, count):
-    """A sample of the better half of a search's candidates, of those that meet the constraints."""
-    rows = history.ravel()[merit(history.ravel()) > 0]
-    rows = rows[np.argsort(-rows["score"])[: len(rows) // 2]]
-    return np.random.default_rng(0).choice(rows, count)
+def better_half(task, found, count):
+    """Whole episodes of a sample of the better half of the candidates that met the constraints."""
+    rows = found.rows[(found.rows["status"] == OK) & ~(found.rows["violation"] > 0)]
+    genes = rows["genes"][np.argsort(-rows["score"])[: len(rows) // 2]]
+    return screen(task, np.random.default_rng(0).choice(genes, count))
 
 
 def in_mujoco(task, rows, step):
@@ -163,8 +169,9 @@ def peak_flops_per_s(turns=20_000_000, chains=12):
     return 2 * turns * chains * target.lanes / min(cpu_s(lambda: kernel(tables)) for _ in range(3))
 
 
-def speed(name, task, history):
-    rows = better_half(history, 128)
+def speed(name, task, found):
+    rows = better_half(task, found, 128)
+    rows = np.resize(rows[rows["status"] == OK], 128)
     # The two take turns, so that both meet the same load on the machine.
     turns = [
         (cpu_s(lambda: screen(task, rows["genes"])), stepping_s(task, rows[n::43]))
@@ -181,8 +188,9 @@ def speed(name, task, history):
     return name, f"{1e3 * step_s(task.worlds[0]):g}", *cells
 
 
-def rank(name, task, history, count):
-    rows = better_half(history, count)
+def rank(name, task, found, count):
+    rows = better_half(task, found, count)
+    rows = rows[rows["status"] == OK]
     truth, coarse = (in_mujoco(task, rows, step)["speed_m_s"] for step in (0.001, 0.002))
     cells = [
         f"{spearmanr(speeds, truth)[0]:.2f} | {np.median(abs(speeds / truth - 1)):.1%}"
@@ -191,10 +199,9 @@ def rank(name, task, history, count):
     return name, *cells
 
 
-def exploit(name, task, history):
-    by_island = history.transpose(1, 0, 2).reshape(ISLANDS, -1)
-    best = by_island[np.arange(ISLANDS), merit(by_island).argmax(axis=1)]
-    best = best[merit(best) > 0]
+def exploit(name, task, found):
+    best = screen(task, found.best)
+    best = best[best["status"] == OK]
     claimed, replayed = best["speed_m_s"], in_mujoco(task, best, 0.001)["speed_m_s"]
     kept = replayed / claimed
     speeds = f"{100 * claimed.max():.1f}", f"{100 * replayed.max():.1f}"
@@ -248,7 +255,7 @@ def main():
     parser.add_argument("samples", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--robots", nargs="+")
-    parser.add_argument("--generations", type=int, default=25)
+    parser.add_argument("--island", type=int, default=400, help="candidates in each island")
     parser.add_argument("--ranked", type=int, default=32, help="gaits in each rank correlation")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -259,7 +266,7 @@ def main():
     @functools.cache
     def searched(name):
         task = task_of(arguments.samples / FILES[name] if name in FILES else name)
-        return name, task, search(task, arguments.generations, arguments.seed)
+        return name, task, search(task, arguments.island, arguments.seed)
 
     tables = {
         "speed": (

@@ -17,8 +17,10 @@ from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import Bounds
 from gaitopt.plugins import require_trusted
 from gaitopt.robots.robot import Robot, build_robot
+from gaitopt.robots.standing import walks
 from gaitopt.scoring import conditions
 from gaitopt.scoring.conditions import (
+    BASIC_PERTURBATIONS,
     FAST,
     MUJOCO,
     NOMINAL,
@@ -89,7 +91,7 @@ class Task:
 
         search = experiment.search
         randomised = conditions.random_robots(search.random_robots, experiment.seed)
-        stressed = conditions.stress_variations(experiment.perturbations or PERTURBATIONS)
+        stressed = conditions.stress_variations(experiment.perturbations or BASIC_PERTURBATIONS)
         self.variations = (
             {NOMINAL: Variation(role=Role.NOMINAL)} | PERTURBATIONS | randomised | stressed
         )
@@ -107,6 +109,8 @@ class Task:
         stages = stages or self.default_stages
         if search.duration or not repeats:
             stages = _in_full(stages)
+        if self.engine == FAST and _may_chatter(self.robot, experiment):
+            stages = _at_the_finest_step(stages)
         self._stages = _adapted(search, stages)
         with error_context("search.duration"):
             longest = self.fidelity(Stage.VERIFY)
@@ -198,6 +202,24 @@ def _in_full(stages: StageSettings) -> StageSettings:
     stressed = replace(full, ramp_share=1.0)
     finely = replace(stressed, step_s=stages.finely_stressed.step_s)
     return stages._replace(screen=full, stressed=stressed, finely_stressed=finely)
+
+
+def _may_chatter(robot: Robot, experiment: Experiment) -> bool:
+    """Whether feet meet ground that is too stiff for MuJoCo's coarser steps.
+
+    A contact chatters unless its time constant spans about four steps. That slows the quickest
+    trots by up to a quarter at 2 ms, and only a search on MuJoCo itself learns to avoid them.
+    """
+    times_s = [ground.contact_time_s for ground in experiment.ground if ground.contact_time_s]
+    is_stiff = min(times_s, default=np.inf) < 4 * conditions.PERTURBED.step_s
+    return is_stiff and walks(robot)
+
+
+def _at_the_finest_step(stages: StageSettings) -> StageSettings:
+    """Confirm and perturb at the step of verification, and confirm briefly to pay for it."""
+    step_s, brief = stages.verify.step_s, stages.finely_stressed
+    confirm = replace(brief, step_s=step_s, duration_s=2 * brief.duration_s)
+    return stages._replace(confirm=confirm, perturbed=replace(stages.perturbed, step_s=step_s))
 
 
 def _adapted(search: Search, stages: StageSettings) -> StageSettings:

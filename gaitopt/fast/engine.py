@@ -21,6 +21,7 @@ from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.cycles import Cycles
 from gaitopt.scoring.falls import Fall
 from gaitopt.simulation.episodes import RUNAWAY_LENGTHS_PER_S
+from gaitopt.simulation.playback import SHOVE_AT_S, shove_m_s
 from gaitopt.simulation.world import World
 
 LOOK_INTERVAL_S = 0.02
@@ -85,8 +86,9 @@ class FastEngine:
         counts = np.maximum(fidelity.cycles, np.ceil(fidelity.duration_s / periods_s - 1e-9))
         numbers: dict[Variation, int] = {}
         chosen = np.array([numbers.setdefault(each, len(numbers)) for each in variations], int)
-        # The phase and the ramp are all that a variation changes outside the model.
-        starts = [self._start(replace(each, phase=0.0, ramp_s=0.0), step_s) for each in numbers]
+        # These three are all that a variation changes outside the model.
+        outside = {"phase": 0.0, "ramp_s": 0.0, "shove": 0.0}
+        starts = [self._start(replace(each, **outside), step_s) for each in numbers]
         ramps_s = np.array([each.ramp_s * fidelity.ramp_share for each in numbers])
         episodes = Episode.table(
             len(periods_s),
@@ -95,12 +97,14 @@ class FastEngine:
             phase=np.array([each.phase % 1 for each in numbers])[chosen],
             ramp_frames=ramps_s[chosen] * rate_hz,
             cycles=counts,
+            shove_m_s=np.array([shove_m_s(self._world, each) for each in numbers])[chosen],
             frames=np.ceil((fidelity.warm_up_s + periods_s * counts) * rate_hz - 1e-9),
         )
         (_, rows, columns), points = frames_deg.shape, int(counts.max(initial=1)) + 1
         settings = self._settings(fidelity, step_s, fall or Fall(math.inf, -math.inf))
         settings |= {"table_frames": rows, "table_columns": columns, "path_points": points}
         settings["has_gaps"] = any(start["gaps"].any() for start in starts)
+        settings["has_edges"] = any(each.edge for each in numbers)
         tables = {
             "episodes": episodes,
             "angles": frames_deg,
@@ -130,6 +134,7 @@ class FastEngine:
             "steps_per_frame": steps,
             "steps_per_look": math.ceil(steps / looks),
             "target_frames": hinges.target_frames(self._tree),
+            "shove_frame": round(SHOVE_AT_S * rate_hz),
             "warm_up_frames": fidelity.warm_up_s * rate_hz,
             "first_measured_frame": max(1, math.ceil(fidelity.warm_up_s * rate_hz - 1e-7)),
             "fallen_upright": math.cos(math.radians(fall.tilt_deg)) if fall.tilt_deg < 180 else -2,
@@ -145,6 +150,7 @@ class FastEngine:
             friction_factor=variation.friction,
             position=pose[:3] - [0, 0, self._surface.floor_m],
             quaternion=pose[3:7] / np.linalg.norm(pose[3:7]),
+            **self._surface.edge(variation.edge),
         )
         return {
             "base": base,
@@ -172,8 +178,8 @@ class FastEngine:
         links, patches = len(self._tree), len(tables["patches"])
         working = {"motions": links, "articulated": links, "responses": links, "loads": links}
         working |= {
-            "slots": patches * SLOTS,
-            "slots_in_use": patches,
+            "slots": 2 * patches * SLOTS,
+            "slots_in_use": 2 * patches,
             "episode": 1,
             "touches": len(records.KINDS_OF_TOUCH),
         }

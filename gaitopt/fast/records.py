@@ -161,7 +161,7 @@ class Patch(Shared):
     kind = Integer()
     """FOOT or BODY."""
     is_plain = Integer()
-    """Whether the ground is flat, and friction resists only sliding, alike in all directions."""
+    """Whether it has a linear spring, and the same friction in all directions of a flat floor."""
     along = Field(3)
     """The direction of the first friction coefficient."""
 
@@ -202,6 +202,8 @@ class Pair(Shared):
 
 class Base(PerLane):
     friction_factor = Field()
+    edge_along, edge_start, edge_height = Field(2), Field(), Field()
+    """A step up, which covers the floor where edge_along · (x, y) > edge_start."""
     position, quaternion = Field(3), Field(4)
     velocity = Field(6)
 
@@ -251,7 +253,10 @@ class Servo(PerLane):
 class Material(PerLane):
     """How a patch meets the ground."""
 
-    stiffness, damping = Field(), Field()
+    spring = Field(2)
+    """The stiffness and the damping of a plain patch."""
+    law, most_spring, impedance, width = Field(2), Field(2), Field(2), Field()
+    """What the spring of any other patch follows from: see `model.softness`."""
     margin = Field()
     friction = Field(4)
     """The coefficients along, across, in spinning and in rolling."""
@@ -312,7 +317,10 @@ class Load(PerLane):
 
 
 class Slot(PerLane):
-    """One of the lowest points of a patch. It touches the ground when normal · centre < level."""
+    """One of the lowest points of a patch. It touches the ground when normal · centre < level.
+
+    The slots of every patch for the ground come first, and then as many for the edge.
+    """
 
     centre, level = Field(3), Field()
     normal, radius = Field(3), Field()
@@ -340,7 +348,8 @@ class Batch(Shared):
     path_points = Integer()
     target_frames = Integer()
     """How many past targets each servo keeps."""
-    has_gaps = Integer()
+    has_gaps, has_edges = Integer(), Integer()
+    shove_frame = Field()
     warm_up_frames, first_measured_frame = Field(), Field()
     fallen_upright, fallen_height_m = Field(), Field()
     started, near_pairs = Integer(), Integer()
@@ -355,6 +364,7 @@ class Episode(PerLane):
     variation = Field()
     period_frames, phase, ramp_frames = Field(), Field(), Field()
     cycles, frames = Field(), Field()
+    shove_m_s = Field()
 
 
 class Outcome(Shared):

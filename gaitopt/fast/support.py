@@ -15,7 +15,7 @@ from gaitopt.simulation.world import World
 
 _VARIED = (
     *("friction", "mass", "strength", "bend_deg", "phase", "ramp_s"),
-    *("softer_deg", "play_deg", "softer_contact_s", "role"),
+    *("softer_deg", "play_deg", "softer_contact_s", "shove", "edge", "role"),
 )
 # Members of MjModel that must be 0 throughout.
 _ABSENT = {

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaitopt.errors import InputError
 from gaitopt.fitting.logs import JointLog, Log
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.gaits.table import ramp
 from gaitopt.robots.physics import backlash, introspection
 from gaitopt.robots.physics.mujoco_api import Batch, SimulationError, mujoco, quietly
@@ -29,7 +30,6 @@ _TRIAL_NAME = "trial servo"
 _ACTUATOR_FIELDS = ("gainprm", "biasprm", "dynprm", "forcerange", "damping")
 
 JOINT = "j1"
-GRAVITY_M_S2 = 9.81
 MASS_RANGE_KG, LENGTH_RANGE_M = (0.001, 100.0), (0.005, 3.0)
 
 # A robot's base must be able to move. Nothing pushes this one along its slide, the hinge's axis.

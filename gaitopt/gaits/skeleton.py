@@ -10,6 +10,7 @@ from gaitopt.errors import named
 from gaitopt.files.settings import Settings
 from gaitopt.gaits.leg import Leg
 
+GRAVITY_M_S2 = 9.81
 MAX_JOINTS = 500
 HOBBY_TRAVEL_DEG = 180.0
 FrameRate = Annotated[float, Field(ge=1, le=1000)]

@@ -14,7 +14,6 @@ from pydantic import Field
 from gaitopt.optimizers.base import MAX_BATCH, Optimizer
 from gaitopt.optimizers.local import LocalOptimizer, Neighbourhood
 
-POPULATION = 32
 PARENT_SHARE = 0.25
 # Each generation may be scored under another variation, so one generation says little.
 AVERAGED_GENERATIONS = 4
@@ -50,7 +49,8 @@ class Auto(LocalOptimizer):
     def _ask(self) -> np.ndarray:
         if not self._means:
             return self._first_samples(self.options.samples or OWN_SAMPLES)
-        steps = self._steps(math.ceil((self.options.population or POPULATION) / 2))
+        assert self.neighbourhood is not None
+        steps = self._steps(math.ceil((self.options.population or self.neighbourhood.batch) / 2))
         self._moves = np.vstack([steps, -steps])
         return self.bounds.from_unit(self._means[-1] + self._moves)
 

@@ -29,6 +29,8 @@ class Neighbourhood(NamedTuple):
     """Multiplies each gene's spread."""
     correlations: np.ndarray | None = None
     """Of the genes within a step, shape (genes, genes). By default there are none."""
+    batch: int = 32
+    """A number of candidates that is cheap to score at once."""
 
 
 class LocalOptimizer(Optimizer):

@@ -23,7 +23,7 @@ from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.joint_patterns import ALL
-from gaitopt.robots.standing import standing
+from gaitopt.robots.standing import standing, walks
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import FAST, FOR_LEGS, MUJOCO, PERTURBATIONS
 from gaitopt.scoring.falls import upright_constraints
@@ -122,21 +122,17 @@ def _perturbations(experiment: Experiment, robot: Robot) -> Keys:
     """Every one that would change this robot's episodes."""
     if experiment.perturbations:
         return {}
-    applies = dict.fromkeys(FOR_LEGS, _stands_on_feet(robot))
+    applies = dict.fromkeys(FOR_LEGS, walks(robot))
     applies["edge"] &= any(map(can_have_edge, experiment.ground))
     applies["weak"] = has_torque_limit(robot.mjcf)
     return {"perturbations": tuple(name for name in PERTURBATIONS if applies.get(name, True))}
-
-
-def _stands_on_feet(robot: Robot) -> bool:
-    return bool(robot.skeleton.legs) and standing(robot).on_feet
 
 
 def _no_falling(task: Task) -> Keys:
     """The limits that forbid falling, if the robot stands on its feet and is not asked to roll."""
     robot, experiment = task.robot, task.experiment
     is_to_roll = objective_weights(experiment).get("roll", 0) > 0
-    if is_to_roll or not _stands_on_feet(robot):
+    if is_to_roll or not walks(robot):
         return {}
     upright = upright_constraints(standing(robot).height_m, experiment.ground)
     return {"constraints": upright | experiment.constraints}

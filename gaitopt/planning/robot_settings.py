@@ -32,8 +32,8 @@ BOUNCING_FROUDE = 0.5
 MAX_TURN_DEG_S = 0.6
 # Above this share of their stall torque, hobby servos overheat.
 MAX_LOAD = 0.5
-# In a cycle. A robot that is not symmetric needs this to go straight.
-TRIM_DEG = 4.0
+# A robot that is not symmetric needs a trim to go straight.
+MAX_TRIM_DEG_S = 4.0
 FAST_EVALUATIONS = {"legs": 8000, "sine": 20_000}
 EVALUATIONS = {"legs": 600, "sine": 2000}
 FAST_LEGS_EVALUATIONS, FAST_LEGS_RANDOM_ROBOTS = 500, 2
@@ -135,7 +135,8 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
         else:
             yield Setting(f"gait.{name}", span, LEG_MEANINGS[name] + for_size)
     if _is_to_go_straight(objective):
-        yield Setting("gait.turn_deg", [-TRIM_DEG, TRIM_DEG], "trims a robot that would veer")
+        trim_deg = round(MAX_TRIM_DEG_S * periods_s["range"][0], 1)
+        yield Setting("gait.turn_deg", [-trim_deg, trim_deg], "trims a robot that would veer")
     lift = legs.parameters["lift_m"].default
     yield Setting("gait.lift_m", np.array(lift).tolist(), LEG_MEANINGS["lift_m"])
 

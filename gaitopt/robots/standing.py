@@ -213,3 +213,8 @@ def _servo_warnings(robot: Robot, model: Any, data: Any, loads: np.ndarray) -> l
 def _bodies(model: Any, geoms: np.ndarray) -> str:
     bodies = np.unique(model.geom_bodyid[geoms])
     return some_names([model.body(body).name or f"body {body}" for body in bodies])
+
+
+def walks(robot: Robot) -> bool:
+    """Return whether the robot has legs, and stands on their feet alone."""
+    return bool(robot.skeleton.legs) and standing(robot).on_feet

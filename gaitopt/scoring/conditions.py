@@ -185,7 +185,12 @@ INITIAL_CONDITIONS = ("bent", "abrupt")
 PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
-STRESSES = (("weak",), ("abrupt", "slippery"), ("soft", "bent", "cushioned"), ("heavy", "grippy"))
+STRESSES = (
+    ("weak", "pushed"),
+    ("abrupt", "slippery"),
+    ("soft", "bent", "cushioned"),
+    ("heavy", "grippy", "edge"),
+)
 # They go this much further than the perturbations. A search climbs to the very edge of what its
 # stresses allow, and that edge lies a little elsewhere at another step or on another engine.
 STRESS_MARGIN = 1.3

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.scoring.cycles import Cycles
 from gaitopt.scoring.terms import ANY_MOTION, FORWARD, LEFT_TURN, ROLL, SIDEWAYS, STRAIGHT, Term
 
@@ -85,7 +86,6 @@ METRICS = {
 METRIC_SET = max(metric.since for metric in METRICS.values())
 """The metric set of a new run."""
 
-GRAVITY_M_S2 = 9.81
 # Below this a robot is only trembling in its soft contacts.
 MIN_LENGTHS_PER_S = 2e-5
 

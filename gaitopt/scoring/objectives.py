@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gaitopt.errors import InputError, warn
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.plugins import is_import_path, lookup
 from gaitopt.scoring import terms
 from gaitopt.scoring.conditions import VERIFIED_OVER_S
 from gaitopt.scoring.kinds import Columns, turn_and_step_m
-from gaitopt.scoring.metrics import GRAVITY_M_S2, METRIC_SET, METRICS
+from gaitopt.scoring.metrics import METRIC_SET, METRICS
 from gaitopt.scoring.terms import Signs, Term
 from gaitopt.scoring.user_objectives import checked
 

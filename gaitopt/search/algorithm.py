@@ -94,7 +94,7 @@ class Algorithm:
         space = self.task.space
         scales = gene_scales(space, is_new) if self.task.scorer.is_travel else 1.0
         correlations = gene_correlations(space) if is_new else None
-        return Neighbourhood(tier.spreads, evaluations, scales, correlations)
+        return Neighbourhood(tier.spreads, evaluations, scales, correlations, tier.batch)
 
     def optimizer(
         self, starts: np.ndarray | None = None, island: int = 0, near: Neighbourhood | None = None

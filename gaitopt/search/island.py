@@ -16,7 +16,7 @@ from gaitopt.scoring.verification import failed_score
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.merit import Merit, candidate_violations
-from gaitopt.search.requests import Numbering, Request, Result, Steps
+from gaitopt.search.requests import Numbering, Request, Steps
 from gaitopt.search.selection.candidates import Scored
 from gaitopt.storage.rows import OK
 
@@ -49,15 +49,12 @@ class Island:
         self._algorithm, self.plan, self._numbering = algorithm, plan, numbering
         self._task = task = algorithm.task
         self._tier = recipe.SINGLE if plan.tier is None else recipe.TIERS[plan.tier]
-        self._merit, self._limits = Merit(bool(task.limits)), tightened(task.limits)
-        if plan.tier is not None:
-            # A short episode measures a slow turn roughly, and early rounds need not go straight.
-            slack = recipe.TURN_SLACK * VERIFIED_OVER_S / (self._tier.horizon_s or VERIFIED_OVER_S)
-            self._limits = [_loosened(limit, slack) for limit in self._limits]
+        self._merit, self._limits = Merit(bool(task.limits)), limits_for(task, self._tier)
         self.optimizer: Optimizer | None = None
         self.searched = self._batches = 0
         self.leaders: list[Scored] = []
-        """The latest batches, or once the island has ended, its finals."""
+        """The latest batches."""
+        self.finals: Finals | None = None
         # A limit can split a batch: these are the rest of it, and its results so far.
         self._unsearched = plan.starts[:0]
         self._results: list[tuple[np.ndarray, np.ndarray]] = []
@@ -83,7 +80,7 @@ class Island:
         finals = self._finals()
         if len(numbers := self._numbering(len(finals))):
             genes, engine = finals[: len(numbers)], self.plan.engine
-            self.leaders = [(yield from screen_finals(self._task, engine, numbers, genes))]
+            self.finals = yield from screen_finals(self._task, engine, numbers, genes)
 
     def step(self, most: int | None = None) -> Steps[bool]:
         """Screen the next batch, or `most` of it. Return False if the search is at its limit."""
@@ -95,11 +92,11 @@ class Island:
             return False
         genes, self._unsearched = np.split(self._unsearched, [len(numbers)])
         stress = self._tier.stress if task.is_stressed else ()
-        variations = [stress[self._batches % len(stress)]] if stress else task.search_variations
+        variations = stress[self._batches % len(stress)] if stress else task.search_variations
         request = Request(
             numbers, genes, task.search_stage, variations, self.plan.engine, self.adopt
         )
-        self._tell(request, *(yield request))
+        self._tell(request, (yield request)[1])
         return True
 
     def end_round(self) -> Steps[None]:
@@ -141,17 +138,13 @@ class Island:
         near = algorithm.neighbourhood(self._tier, left, is_new=not plan.tier) if is_near else None
         self.optimizer = algorithm.optimizer(starts, plan.number, near)
 
-    def _tell(self, request: Request, scores: np.ndarray, rows: np.ndarray) -> None:
+    def _tell(self, request: Request, rows: np.ndarray) -> None:
         task, violations = self._task, candidate_violations(rows, self._limits)
-        scores = task.combine(scores)
+        combine = _halfway if task.is_stressed else task.combine
+        scores = combine(_over_horizon(task, self._tier, rows))
         scored = Scored(request.numbers, request.genes, scores, violations, scores)
         self.searched += len(rows)
         self.leaders = [*self.leaders, scored][-recipe.RECENT_BATCHES :]
-        if (horizon_s := self._tier.horizon_s) and task.has_even_ground:
-            each = np.where(
-                rows["status"] == OK, task.scorer.over_horizon(rows, horizon_s), -np.inf
-            )
-            scored = scored._replace(scores=task.combine(task.combine(each)))
         if self.optimizer is None:
             self._samples.append(scored)
             if not len(self._unsearched):
@@ -169,39 +162,66 @@ class Island:
         """Give the optimiser anything but scores that it needs of these candidates."""
 
     def _finals(self) -> np.ndarray:
-        """Exactly FINALS candidates: the optimiser's centre, and the best of the latest batches."""
-        genes = Scored.joined(self.leaders).best(recipe.FINALS).genes
+        """Exactly FINALS candidates: the optimiser's centre, any start, and the latest best."""
+        best = Scored.joined(self.leaders).best(recipe.FINALS).genes
+        genes = np.vstack([self.plan.starts, best])
         centre = self.optimizer.centre if isinstance(self.optimizer, LocalOptimizer) else None
         if centre is not None:
             genes = np.vstack([self._task.space.within_reach(centre[None]), genes])
         return np.resize(genes, (recipe.FINALS, genes.shape[1]))
 
 
-def _loosened(limit: Limit, factor: float) -> Limit:
-    """A limit on turning that allows going straight, times `factor`. Any other as it is."""
-    allows_straight = limit.metric == "turn_deg_s" and not limit.violation(0.0)
-    return limit._replace(value=factor * limit.value) if allows_straight else limit
+def _over_horizon(task: Task, tier: recipe.Tier, rows: np.ndarray) -> np.ndarray:
+    """The scores of a request's rows over the tier's horizon, shape (candidates, variations)."""
+    horizon_s = tier.horizon_s if task.has_even_ground else None
+    scores = task.scorer.over_horizon(rows, horizon_s) if horizon_s else rows["score"]
+    return task.combine(np.where(rows["status"] == OK, scores, -np.inf))
 
 
-def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Scored]:
-    """Score candidates so that those of any island can be compared."""
+def _halfway(scores: np.ndarray) -> np.ndarray:
+    """(mean + worst) / 2 over the last axis, as in the robust score."""
+    return np.asarray((scores.mean(axis=-1) + scores.min(axis=-1)) / 2)
+
+
+def limits_for(task: Task, tier: recipe.Tier) -> list[Limit]:
+    """The limits that a tier aims for. The shorter its horizon, the more it may turn."""
+    slack = VERIFIED_OVER_S / (tier.horizon_s or VERIFIED_OVER_S)
+    return [
+        limit._replace(value=slack * limit.value)
+        if limit.metric == "turn_deg_s" and not limit.violation(0.0)
+        else limit
+        for limit in tightened(task.limits)
+    ]
+
+
+class Finals(NamedTuple):
+    """Candidates that were screened alike, so that those of any island can be compared."""
+
+    request: Request
+    rows: np.ndarray
+    """Shape (candidates, variations, grounds)."""
+
+    def scored(self, task: Task, tier: recipe.Tier = recipe.SINGLE) -> Scored:
+        """As in verification: (mean + worst) / 2 under stress, and the constraints without it."""
+        rows, limits = self.rows, limits_for(task, tier)
+        scores = _over_horizon(task, tier, rows)
+        plain = combined = task.combine(scores)
+        if task.is_stressed:
+            each = candidate_violations(rows.reshape(-1, rows.shape[2]), limits)
+            has_failed = (each.reshape(scores.shape) > MAX_PERTURBED_VIOLATION) | np.isinf(scores)
+            plain, rows = scores[:, 0], rows[:, :1]
+            lost = failed_score(np.nan_to_num(plain, neginf=0.0), task.scorer.still_score)
+            scores = np.where(has_failed, np.minimum(lost, plain)[:, None], scores)
+            combined = scores.mean(axis=1) if tier.horizon_s else _halfway(scores)
+        violations = candidate_violations(rows, limits)
+        return Scored(self.request.numbers, self.request.genes, combined, violations, plain)
+
+
+def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Finals]:
     request = final_request(task, engine, numbers, genes)
-    return final_scores(task, request, (yield request))
+    return Finals(request, (yield request)[1])
 
 
 def final_request(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Request:
     variations = FINAL_STRESS if task.is_stressed else task.search_variations
     return Request(numbers, genes, task.search_stage, variations, engine)
-
-
-def final_scores(task: Task, request: Request, result: Result) -> Scored:
-    """As in verification: (mean + worst) / 2 under stress, and the constraints without it."""
-    scores, rows = result
-    plain = combined = task.combine(scores)
-    if task.is_stressed:
-        plain, has_failed = scores[:, 0], (rows["violation"] > MAX_PERTURBED_VIOLATION).any(axis=2)
-        lost = failed_score(np.nan_to_num(plain, neginf=0.0), task.scorer.still_score)
-        scores = np.where(has_failed | np.isinf(scores), np.minimum(lost, plain)[:, None], scores)
-        combined, rows = (scores.mean(axis=1) + scores.min(axis=1)) / 2, rows[:, :1]
-    violations = candidate_violations(rows, tightened(task.limits))
-    return Scored(request.numbers, request.genes, combined, violations, plain)

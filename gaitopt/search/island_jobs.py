@@ -8,9 +8,8 @@ import numpy as np
 from gaitopt.evaluation.task import Task
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.island import Island, IslandPlan, final_request, final_scores
+from gaitopt.search.island import Finals, Island, IslandPlan, final_request
 from gaitopt.search.requests import results_of, run_here
-from gaitopt.search.selection.candidates import Scored
 from gaitopt.storage.rows import OK, join_rows
 
 # With `keep = "best"`, every episode of this many candidates is kept,
@@ -57,12 +56,12 @@ class IslandJob(NamedTuple):
         inputs = ["candidate", "fidelity", "engine", "ground", "variation"]
         return rows[-len(finals) :][inputs].tolist() == finals[inputs].tolist()
 
-    def finals(self, task: Task, rows: np.ndarray) -> Scored:
+    def finals(self, task: Task, rows: np.ndarray) -> Finals:
         """The island's result, read from its last rows."""
         rows = rows[-len(self._final_rows(task)) :].copy()
         genes = rows["genes"][: recipe.FINALS].copy()
         request = final_request(task, self.plan.engine, self._final_numbers, genes)
-        return final_scores(task, request, results_of(task, request, rows))
+        return Finals(request, results_of(task, request, rows)[1])
 
     @property
     def _final_numbers(self) -> np.ndarray:

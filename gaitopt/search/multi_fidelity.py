@@ -17,7 +17,7 @@ from gaitopt.scoring.conditions import FAST, MUJOCO, NOMINAL
 from gaitopt.scoring.stage import Stage
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.island import Island, IslandPlan, screen_finals
+from gaitopt.search.island import Finals, Island, IslandPlan, screen_finals
 from gaitopt.search.island_jobs import IslandJob, best_score
 from gaitopt.search.reflex_off import ReflexOff
 from gaitopt.search.requests import Request, Result, Steps, results_of
@@ -175,17 +175,21 @@ class MultiFidelitySearch:
             for n, size in enumerate(sizes)
         ]
         if self._algorithm.runs_as_jobs(self._engine):
-            results = yield from self._as_jobs(plans)
+            finals = yield from self._as_jobs(plans)
         else:
             self.islands = [Island(self._algorithm, plan, self._numbers) for plan in plans]
             yield from self.sequence.run(_together([island.run() for island in self.islands]))
-            results = [Scored.joined(each.leaders) for each in self.islands if each.leaders]
+            finals = [island.finals for island in self.islands if island.finals]
+            for island in self.islands:
+                if island.leaders and not island.finals:  # It was stopped early.
+                    self.selector.add(Scored.joined(island.leaders).best(1))
         # An island's finals are much alike, and confirmation should see unlike gaits.
-        for result in results:
-            self.selector.add(result.best(math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))))
-        # A line keeps its old best if its island did worse. New lines join those of the starts.
-        results = [Scored.joined(pair) for pair in zip(results, lines, strict=False)] or results
-        best = [result.best(1) for result in results] + ([] if tier else self._lines)
+        for each in finals:
+            count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))
+            self.selector.add(each.scored(self.task).best(count))
+        # New lines join those of the warm starts.
+        best = [each.scored(self.task, recipe.TIERS[tier]).best(1) for each in finals]
+        best += [] if tier else self._lines
         self._lines = sorted(best, key=Scored.rank) or self._lines
 
     def _plan(self) -> Steps[None]:
@@ -203,8 +207,9 @@ class MultiFidelitySearch:
         self._lines = []
         if len(starts) and len(numbers := self._numbers(len(starts))):
             genes = self.task.space.within_reach(self.task.bounds.repair(starts[: len(numbers)]))
-            scored = yield from screen_finals(self.task, self._engine, numbers, genes)
-            self.selector.add(scored)
+            finals = yield from screen_finals(self.task, self._engine, numbers, genes)
+            self.selector.add(finals.scored(self.task))
+            scored = finals.scored(self.task, recipe.TIERS[0])
             self._lines = [scored.at([row]) for row in range(len(numbers))]
         count = settings.islands if isinstance(settings.islands, int) else None
         self._rounds.extend(recipe.plan_rounds(budget - len(starts), count))
@@ -234,7 +239,7 @@ class MultiFidelitySearch:
                 return
             self.selector.add(island.leaders[-1])
 
-    def _as_jobs(self, plans: list[IslandPlan]) -> Generator[IslandJob, np.ndarray, list[Scored]]:
+    def _as_jobs(self, plans: list[IslandPlan]) -> Generator[IslandJob, np.ndarray, list[Finals]]:
         """Have each island run whole, and take their results in order while the search goes on."""
         firsts = self.searched + np.cumsum([0] + [plan.size for plan in plans])
         self.jobs += (

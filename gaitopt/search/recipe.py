@@ -19,22 +19,25 @@ class Tier(NamedTuple):
     """How many there are in a budget of USUAL_BUDGET."""
     spreads: tuple[float, float]
     """See `Neighbourhood.spreads`."""
-    stress: tuple[str, ...] = ()
-    """Each batch is scored under the next of these."""
+    stress: tuple[tuple[str, ...], ...] = ()
+    """Each batch is scored under the next of these groups of variations."""
     horizon_s: float | None = None
     """Over the full 20 s only a gait that runs dead straight scores well, and a climb is stuck on
     that ridge. So early rounds are steered by the distance that a gait covers in this time."""
+    batch: int = 32
+    """See `Neighbourhood.batch`. The fast engine runs 16 episodes at once."""
 
 
+_IN_TURN = tuple((name,) for name in STRESS)
 TIERS = (
-    Tier(0.42, 16, (0.2, 0.08), STRESS, 6.0),
-    Tier(0.28, 6, (0.15, 0.06), STRESS, 6.0),
-    Tier(0.2, 4, (0.1, 0.04), STRESS, 12.0),
-    Tier(0.1, 2, (0.05, 0.025), FINE_STRESS),
+    Tier(0.58, 16, (0.2, 0.08), _IN_TURN, 6.0),
+    Tier(0.3, 6, (0.12, 0.06), _IN_TURN, 6.0),
+    Tier(0.095, 4, (0.08, 0.04), (STRESS,), 12.0, batch=16),
+    Tier(0.025, 2, (0.04, 0.02), (FINE_STRESS,), batch=16),
 )
 SINGLE = Tier(1.0, 1, (0.16, 0.04))
 """A search that is one island, because its budget is small or its algorithm cannot be restarted."""
-USUAL_BUDGET = 30_000
+USUAL_BUDGET = 22_000
 # A larger budget buys more islands by this power of it, and makes each longer by the rest.
 WIDTH_POWER = 0.7
 # A smaller budget is not split into rounds.
@@ -45,8 +48,6 @@ MAX_ISLAND = 4096
 # Of a new island's candidates, for samples of a seed pattern.
 SAMPLES_SHARE = 0.15
 MAX_SAMPLES = 1000
-# Multiplies a limit on the rate of turn, until the finals.
-TURN_SLACK = 2.0
 # How many of its best candidates an island scores again at its end, under every stress.
 FINALS = 3
 # They are chosen from this many of its last batches.

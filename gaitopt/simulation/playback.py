@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.gaits.table import played_deg, ramp
 from gaitopt.scoring.conditions import Fidelity, Variation
 from gaitopt.scoring.falls import CHECK_INTERVAL_S, Fall
-from gaitopt.scoring.metrics import GRAVITY_M_S2
 from gaitopt.scoring.trace import Trace
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.repetition import PeriodicityDetector
@@ -22,6 +22,11 @@ from gaitopt.simulation.world import World
 MAX_NUMBERS_PER_CALL = 2**19
 # After the ramp, and before measuring: a gait must recover, but may then head another way.
 SHOVE_AT_S = 2.0
+
+
+def shove_m_s(world: World, variation: Variation) -> float:
+    """The speed that the variation's shove adds."""
+    return variation.shove * math.sqrt(GRAVITY_M_S2 * max(world.rest_height_m, 0.0))
 
 
 def play(
@@ -82,7 +87,7 @@ def play(
         if not active.any():
             break
         if start in shove_frames:
-            episodes.shove(variation.shove * math.sqrt(GRAVITY_M_S2 * world.rest_height_m))
+            episodes.shove(shove_m_s(world, variation))
         reflex = feedback.step(episodes.senses())[:, None] if feedback else 0.0
         commands = played_deg(rest, angles[:, start:end], share[start:end], reflex)
         if feedback and detail:

@@ -37,7 +37,3 @@ def test_map_elites_improves_every_kind_and_not_only_the_best():
         return best
 
     assert bests("map-elites").min() > -0.05 > max(bests("cma").min(), bests("random").min())
-
-
-
-

@@ -75,8 +75,6 @@ def test_children_move_along_a_seed_pattern():
     assert len(set(on_pattern) - set(first[:, 0])) >= 8
 
 
-
-
 def test_idleness_counts_from_rest_on_the_best_objective():
     values = np.array([[10, 5, -9], [0.5, 5, -1], [0, 9, -3], [1, 5, -2]])
     assert idleness(values, np.array([0, 5, 0])) == pytest.approx([0, 0.05, 0, 0])

@@ -7,7 +7,6 @@ from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import OPTIMIZERS
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.conditions import Fidelity, StageSettings
-from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.stage import Stage
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from gaitopt.search.winner import winning_gait
@@ -20,8 +19,6 @@ def new_search(evaluations=300, **keys):
     return MultiFidelitySearch(
         Task(load_experiment("snake", overrides | search | keys)), evaluations
     )
-
-
 
 
 def first_gene(rows):
@@ -88,8 +85,6 @@ def test_a_gait_that_depends_on_its_initial_conditions_is_dropped_before_verific
 
     search = new_search(search={"finalists": 1})
     assert first_gene(run_to_end(search, score)).max() > 59.5 > search.winner.genes[0] > 57
-
-
 
 
 def test_when_everything_diverges_there_is_no_winner():

@@ -51,7 +51,7 @@ def screened(rows):
 def test_the_rounds_spend_the_whole_budget_on_islands_of_a_useful_size(budget, islands):
     sizes = [size for each in recipe.plan_rounds(budget, islands) for size in each.sizes]
     assert sum(sizes) == budget
-    assert recipe.MIN_ISLAND <= min(sizes) and max(sizes) <= recipe.MAX_ISLAND
+    assert min(sizes) >= recipe.MIN_ISLAND and max(sizes) <= recipe.MAX_ISLAND
 
 
 def test_every_round_of_a_huge_budget_has_work_for_a_thousand_workers():

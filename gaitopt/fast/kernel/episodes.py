@@ -34,6 +34,7 @@ def run_episodes(memory: Memory) -> None:
     batch, episode = memory.batch[0], memory.episode[0]
     take_episodes(memory)
     with repeat(lambda: episode.number > 0):
+        _shove(memory)
         command(memory)
         until_look = Variable(0)
         for step in loop(0, batch.steps_per_frame):
@@ -73,6 +74,15 @@ def load_episodes(memory: Memory) -> None:
     for place in loop(0, memory.state.count):
         first = memory.starts.gather(episode.variation, memory.state.count, place)
         memory.state[place].value = where(is_new, first, memory.state[place].value)
+
+
+def _shove(memory: Memory) -> None:
+    """Add to the speed along the world's y, in the lanes whose shove is due."""
+    base, speed = memory.base[0], memory.episode[0].shove_m_s
+    is_due = abs(memory.tally[0].frame - memory.batch[0].shove_frame) < 0.5
+    with when(is_due := is_due & (abs(speed) > 0)):
+        base.velocity += vector(np.zeros(4), where(is_due, speed, 0.0), 0.0)
+        dynamics.place_links(memory)
 
 
 @routine

@@ -15,7 +15,7 @@ For a point at depth δ, with velocity v_n along the ground's normal n and v_t a
 If the point accelerates by a, the force is f - M a. The factor h (k h + d) is the firmness.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ from gaitopt.fast.kernel.lanes import (
     Index,
     Lanes,
     Variable,
+    clip,
     floor,
     loop,
     maximum,
@@ -57,6 +58,8 @@ FORESIGHT = 0.4
 SURPRISE_M_S2 = 30.0
 """The acceleration allowed for, in judging what may touch before the next look."""
 _FAR_M = 1e6
+Surface = Callable[[Memory, Any], tuple[Any, Any]]
+"""Gives the normal n and the level of the plane n · x = level that a point would meet."""
 
 
 def _terrain(memory: Memory, point: Any) -> tuple[Any, Lanes]:
@@ -78,8 +81,27 @@ def _terrain(memory: Memory, point: Any) -> tuple[Any, Lanes]:
     return where(inside, normal, UP), where(inside, level, 0.0)
 
 
-def _fill_slots(memory: Memory, is_rough: bool) -> None:
-    batch = memory.batch[0]
+def _floor(memory: Memory, point: Any) -> tuple[Any, float]:
+    return UP, 0.0
+
+
+def _edge(memory: Memory, point: Any) -> tuple[Any, Lanes]:
+    """The plane that touches a step up where that is nearest to a point, even from inside it."""
+    base = memory.base[0]
+    before, above = base.edge_start - base.edge_along @ point[:2], point[2] - base.edge_height
+    nearer_face = where(before > above, vector(1.0, 0.0), vector(0.0, 1.0))
+    outward = vector(maximum(before, 0.0), maximum(above, 0.0))
+    back, up = where(outward.sum() > 1e-6, outward * (1 / norm(outward)), nearer_face)
+    return vector(-base.edge_along * back, up), up * base.edge_height - back * base.edge_start
+
+
+def _list_of(memory: Memory, patch: Index, surface: Surface) -> Index:
+    """Which list of slots holds a patch's points for a surface."""
+    return patch + memory.patches.count if surface is _edge else patch
+
+
+def _fill_slots(memory: Memory, surface: Surface) -> None:
+    batch, is_rough = memory.batch[0], surface is _terrain
     ahead_s = batch.step_s * batch.steps_per_look.lanes()
     for number in loop(0, memory.links.count):
         link, motion = memory.links[number], memory.motions[number]
@@ -88,11 +110,12 @@ def _fill_slots(memory: Memory, is_rough: bool) -> None:
         def under(centre: Any) -> tuple[Any, Lanes, Lanes]:
             """The ground's normal and level under a point of the link, and the point's height."""
             point = plus(origin, axes, centre)  # noqa: B023
-            normal, level = _terrain(memory, point) if is_rough else (UP, 0.0)
+            normal, level = surface(memory, point)
             return normal, level, normal @ point - level
 
         for row in loop(link.first_patch, link.last_patch):
-            patch, in_use = memory.patches[row], memory.slots_in_use[row]
+            own = _list_of(memory, row, surface)
+            patch, in_use = memory.patches[row], memory.slots_in_use[own]
             normal, _, height = under(patch.centre)
             velocity, margin = motion.velocity, memory.materials[row].margin
             sinking = -normal @ point_velocity(velocity, plus(motion.origin, axes, patch.centre))
@@ -112,7 +135,7 @@ def _fill_slots(memory: Memory, is_rough: bool) -> None:
                         key = maximum(key, held)
                 for rank, place in enumerate(lowest):
                     with when(may_touch := is_near & (place.value < reach)):
-                        slot, in_use.value = memory.slots[row * SLOTS + rank], rank + 1
+                        slot, in_use.value = memory.slots[own * SLOTS + rank], rank + 1
                         chosen = tag_of(place.value, MAX_POINTS) + patch.first_point.lanes()
                         *centre, radius = memory.points.gather_row(chosen, Point.size)
                         slot.centre, slot.radius = centre, radius
@@ -124,19 +147,34 @@ def _fill_slots(memory: Memory, is_rough: bool) -> None:
 @routine
 def fill_slots(memory: Memory) -> None:
     """Choose the points that may touch the ground before the next look."""
-    for is_rough in (False, True):
-        with when((memory.scene[0].terrain_nodes > 0) == int(is_rough)):
-            _fill_slots(memory, is_rough)
+    nodes, has_edges = memory.scene[0].terrain_nodes, memory.batch[0].has_edges
+    for surface, exists in ((_floor, nodes == 0), (_terrain, nodes), (_edge, has_edges)):
+        with when(exists):
+            _fill_slots(memory, surface)
 
 
-def _spring(material: Any, h: Lanes, ahead: Lanes, rising: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _spring(
+    stiffness: Lanes, damping: Lanes, h: Lanes, ahead: Lanes, rising: Lanes, lift: Any = 0.0
+) -> tuple[Lanes, ...]:
     """The push, the firmness and the load of the module's formulas, where `ahead` is δ - h v_n."""
-    stiffness, damping = material.stiffness, material.damping
-    push = stiffness * ahead - damping * rising
+    push = lift + stiffness * ahead - damping * rising
     pushes = minimum(push, ahead) > 0
     last = where(ahead + h * rising > 0, maximum(push + h * stiffness * rising, 0.0), 0.0)
     terms = push, h * (damping + h * stiffness), last + FORESIGHT * (push - last)
     return tuple(where(pushes, term, 0.0) for term in terms)
+
+
+def _softness(material: Any, depth: Lanes, slip: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The stiffness, damping and lift at a depth, with MuJoCo's default curve of impedance.
+
+    A sliding contact in MuJoCo resists v_n - μ |v_t| in place of v_n, which lifts a soft foot
+    enough to trip a robot. A firm contact only hops by microns, so there the lift fades out.
+    """
+    x, (first, last) = clip(depth / material.width, 0.0, 1.0), material.impedance
+    impedance = first + (last - first) * where(x < 0.5, 2 * x * x, 1 - 2 * (1 - x) * (1 - x))
+    (stiffness, true), most = material.law * (impedance / (1 - impedance)), material.most_spring
+    damping = minimum(true, most[1])
+    return minimum(stiffness * impedance, most[0]), damping, slip * damping * (damping / true)
 
 
 def _add_plain(memory: Memory, row: Index, motion: Any, total: Any) -> None:
@@ -151,13 +189,15 @@ def _add_plain(memory: Memory, row: Index, motion: Any, total: Any) -> None:
             touch.value = maximum(ahead, touch.value)
             point = vector(plus(motion.origin, motion.axes, slot.centre)[:2], 0.0)
             *sliding, rising = point_velocity(motion.velocity, point)
-            push, firmness, load = _spring(material, h, ahead, rising)
+            push, firmness, load = _spring(*material.spring, h, ahead, rising)
             grip = material.friction[0] * load / norm(vector(*sliding), CREEP_M_S)
             force = vector(-grip * sliding[0], -grip * sliding[1], push)
             add_at_point(total, point, force, IDENTITY * vector(h * grip, h * grip, firmness))
 
 
-def _add_general(memory: Memory, row: Index, motion: Any, total: Any) -> None:
+def _add_general(
+    memory: Memory, row: Index, motion: Any, total: Any, surface: Surface = _terrain
+) -> None:
     """Contacts with any normal, whose friction may have a direction, and may resist turning.
 
     Friction opposes the motion u as strongly as the ellipsoid Σ (f_i / μ_i)² = N² allows:
@@ -166,13 +206,18 @@ def _add_general(memory: Memory, row: Index, motion: Any, total: Any) -> None:
     """
     h, material, patch = memory.batch[0].step_s, memory.materials[row], memory.patches[row]
     touch = memory.touches[patch.kind]
-    for slot in _slots(memory, row):
-        normal, centre = slot.normal, plus(motion.origin, motion.axes, slot.centre)
-        depth = slot.level - normal @ centre - normal[:2] @ memory.base[0].position[:2]
+    for slot in _slots(memory, _list_of(memory, row, surface)):
+        centre = plus(motion.origin, motion.axes, slot.centre)
+        normal, level = slot.normal, slot.level
+        in_world = centre + vector(memory.base[0].position[:2], 0.0)
+        if surface is _edge:
+            # The plane of the last look would stop a foot that swings past the edge.
+            normal, now = _edge(memory, in_world)
+            level = where(level > -_FAR_M, now + slot.radius + material.margin, level)
+        depth = level - normal @ in_world
         rising = normal @ point_velocity(motion.velocity, centre)
         with when((ahead := depth - h * rising) > 0):
             touch.value = maximum(ahead, touch.value)
-            push, firmness, load = _spring(material, h, ahead, rising)
             point = centre - normal * (slot.radius - 0.5 * maximum(depth, 0.0))
             moving, spin = point_velocity(motion.velocity, point), motion.velocity[:3]
             first, second, spinning, rolling = material.friction * material.friction
@@ -183,7 +228,10 @@ def _add_general(memory: Memory, row: Index, motion: Any, total: Any) -> None:
             turn = rolling * IDENTITY + (spinning - rolling) * upright
             drag, twist = slide @ moving, turn @ spin
             creep = minimum(first, second) * CREEP_M_S**2 + TINY
-            grip = load / sqrt(maximum(drag @ moving + twist @ spin, 0.0) + creep)
+            slip = sqrt(maximum(drag @ moving + twist @ spin, 0.0) + creep)
+            stiffness, damping, lift = _softness(material, depth, slip - sqrt(creep))
+            push, firmness, load = _spring(stiffness, damping, h, ahead, rising, lift)
+            grip = load / slip
             add_at_point(
                 total, point, normal * push - drag * grip, slide * (h * grip) + upright * firmness
             )
@@ -202,3 +250,5 @@ def add_contacts(memory: Memory, link: Any, motion: Any, total: Any) -> None:
             for is_plain, add in enumerate((_add_general, _add_plain)):
                 with when(memory.patches[row].is_plain == is_plain):
                     add(memory, row, motion, total)
+        with when(memory.batch[0].has_edges):
+            _add_general(memory, row, motion, total, _edge)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.fast.model.softness import spring
+from gaitopt.fast.model.softness import softness
 from gaitopt.fast.model.tree import Tree
 from gaitopt.fast.records import ROTORS, Gap, Hinge, LaneNumber, Rotor, Servo
 from gaitopt.robots.physics import backlash, introspection
@@ -46,14 +46,13 @@ def hinge_table(tree: Tree, step_s: float) -> np.ndarray:
         dof, margin = model.jnt_dofadr[joint], model.jnt_margin[joint]
         low, high = model.jnt_range[joint] if model.jnt_limited[joint] else _NO_LIMIT
         inertia = 1 / model.dof_invweight0[dof]
-        stop = spring(
-            model.jnt_solref[joint], model.jnt_solimp[joint], inertia, 1e3 * inertia, step_s
-        )
+        law = model.jnt_solref[joint], model.jnt_solimp[joint]
+        stop = softness(*law, inertia, math.inf, step_s)["spring"]
         row = {
             "low": low + margin,
             "high": high - margin,
-            "limit_stiffness": stop.stiffness,
-            "limit_damping": stop.damping,
+            "limit_stiffness": stop[0],
+            "limit_damping": stop[1],
             "stiffness": model.jnt_stiffness[joint],
             "spring_angle": model.qpos_spring[model.jnt_qposadr[joint]],
             "has_spring": model.jnt_stiffness[joint] != 0,

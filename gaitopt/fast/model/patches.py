@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaitopt.fast.model.contacts import collisions, contact, ground_geoms
-from gaitopt.fast.model.softness import spring
+from gaitopt.fast.model.softness import is_linear, softness
 from gaitopt.fast.model.tree import Tree
 from gaitopt.fast.records import BODY, FOOT, MAX_POINTS, Material, Number, Patch, Point
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.surfaces import rounded_hull
 
 USUAL_LOAD = 1 / 3
 """The share of the robot's weight at which a contact's softness is matched to MuJoCo's."""
-_GRAVITY_M_S2 = 9.81
+NO_EDGE = {"edge_along": (1.0, 0.0), "edge_start": 1e5}
 
 
 def _directions(count: int) -> np.ndarray:
@@ -70,7 +71,8 @@ class Surface:
         for kind, geoms in groups.items():
             balls = _outermost(np.concatenate([self._balls(geom) for geom in geoms]))
             centre = (balls[:, :3].min(axis=0) + balls[:, :3].max(axis=0)) / 2
-            along, across, *turning = kind.parameters[:4]
+            met = contact(model, self._ground, geoms[0])
+            is_even = met.friction[0] == met.friction[1] and not met.friction[2:].any()
             patches.append(
                 {
                     "first_point": len(points),
@@ -78,7 +80,7 @@ class Surface:
                     "centre": centre,
                     "radius": (np.linalg.norm(balls[:, :3] - centre, axis=1) + balls[:, 3]).max(),
                     "kind": BODY if kind.is_body else FOOT,
-                    "is_plain": field is None and along == across and not any(turning),
+                    "is_plain": field is None and is_even and is_linear(met.solimp),
                     "along": kind.along,
                 }
             )
@@ -120,14 +122,28 @@ class Surface:
         _, centre, axes = self._tree.place_of(geom)
         return np.column_stack([centre + points @ axes.T, np.full(len(points), radius)])
 
+    def edge(self, share: float) -> dict[str, Any]:
+        """The fields of `Base` that describe the step up of `Variation.edge`."""
+        world = self._tree.world.with_edge(share)
+        if world is self._tree.world:
+            return NO_EDGE
+        box = world.model.geom_type == int(mujoco.mjtGeom.mjGEOM_BOX)
+        (step,) = (geom for geom in ground_geoms(world.model) if box[geom])
+        centre, half = world.rest.geom_xpos[step], world.model.geom_size[step]
+        along = world.rest.geom_xmat[step, [0, 3]]
+        return {
+            "edge_along": along,
+            "edge_start": along @ centre[:2] - half[0],
+            "edge_height": centre[2] + half[2] - self.floor_m,
+        }
+
     def materials(self, model: Any, step_s: float) -> np.ndarray:
         """The `Material` of each patch, in a varied model."""
-        load_n = USUAL_LOAD * _GRAVITY_M_S2 * model.body_subtreemass[self._tree.world.bodies.start]
+        weight_n = GRAVITY_M_S2 * model.body_subtreemass[self._tree.world.bodies.start]
         rows = []
         for geom in self._geoms:
             met = contact(model, self._ground, geom)
             mass = 1 / model.body_invweight0[model.geom_bodyid[geom], 0]
-            stiffness, damping, slack = spring(met.solref, met.solimp, mass, load_n, step_s)
-            row = {"stiffness": stiffness, "damping": damping, "margin": met.margin - slack}
-            rows.append(row | {"friction": met.friction})
+            row = softness(met.solref, met.solimp, mass, USUAL_LOAD * weight_n, step_s)
+            rows.append(row | {"margin": met.margin, "friction": met.friction})
         return Material.stack(rows)

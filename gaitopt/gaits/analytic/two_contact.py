@@ -15,7 +15,8 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
-GRAVITY_M_S2 = 9.81
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
+
 PHASES = 720
 # Vertices that are in line to within this many radians count as in line.
 _IN_LINE_RAD = 1e-9

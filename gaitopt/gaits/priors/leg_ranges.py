@@ -8,9 +8,8 @@ import numpy as np
 
 from gaitopt.files.settings import lower_keys
 from gaitopt.gaits.controllers.legs import MAX_STRIDE_STROKES, Legs
-from gaitopt.gaits.skeleton import Skeleton
+from gaitopt.gaits.skeleton import GRAVITY_M_S2, Skeleton
 
-GRAVITY_M_S2 = 9.81
 # Animals of every size stride at similar shares of their legs' period as pendulums.
 PENDULUM_SHARES = (0.2, 0.65)
 # The degrees that a servo at full speed could turn in the shortest and in the longest period.

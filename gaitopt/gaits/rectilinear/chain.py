@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from gaitopt.errors import InputError
 from gaitopt.files.settings import Settings, validate
-from gaitopt.gaits.skeleton import MAX_JOINTS, Skeleton
+from gaitopt.gaits.skeleton import GRAVITY_M_S2, MAX_JOINTS, Skeleton
 from gaitopt.gaits.table import MAX_PERIOD_S
 
-GRAVITY_M_S2 = 9.81
 MIN_LINKS = 5
 MIN_STEP_TIME_S = 0.02
 

@@ -14,9 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitopt.gaits.rectilinear.chain import GRAVITY_M_S2, RodChain
+from gaitopt.gaits.rectilinear.chain import RodChain
 from gaitopt.gaits.rectilinear.kinematics import LinkMotion
 from gaitopt.gaits.rectilinear.steps import Step
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 
 # A tip slower than this many link lengths a step is at rest, and feels no friction.
 _AT_REST = 1e-10

@@ -9,7 +9,7 @@ from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.physics.surfaces import solid_geoms
 
 _MARK = "gaitopt/own-contacts"
-CONTACT_FIELDS = ("condim", "priority", "solmix", "solref", "solimp", "friction", "margin", "gap")
+CONTACT_FIELDS = ("condim", "priority", "solref", "solimp", "friction", "margin", "gap")
 _COLLISION_BITS = 31
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pytest
 
-from gaitopt.gaits.rectilinear.chain import GRAVITY_M_S2, RodChain
+from gaitopt.gaits.rectilinear.chain import RodChain
 from gaitopt.gaits.rectilinear.dynamics import inverse_dynamics
 from gaitopt.gaits.rectilinear.effort import (
     effort,
@@ -24,6 +24,7 @@ from gaitopt.gaits.rectilinear.kinematics import move
 from gaitopt.gaits.rectilinear.planning import plan
 from gaitopt.gaits.rectilinear.report import totals
 from gaitopt.gaits.rectilinear.steps import cycle
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from tests.gaits.rectilinear.published import FIRST_STEP_RESULT, SECOND_STEP_START
 
 BASELINE = RodChain()
