@@ -12,10 +12,7 @@ judges them. To read it, begin with `kernel.dynamics`.
 from gaitopt.fast.engine import FastEngine
 from gaitopt.fast.support import step_s, why_not
 
-__all__ = ["VERSION", "FastEngine", "compile_kernel", "step_s", "why_not"]
-
-VERSION = 1
-"""Raised whenever any episode's result changes."""
+__all__ = ["FastEngine", "compile_kernel", "step_s", "why_not"]
 
 
 def compile_kernel() -> None:

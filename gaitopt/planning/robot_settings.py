@@ -34,7 +34,7 @@ MAX_TURN_DEG_S = 0.6
 MAX_LOAD = 0.5
 # A robot that is not symmetric needs a trim to go straight.
 MAX_TRIM_DEG_S = 4.0
-FAST_EVALUATIONS = {"legs": 8000, "sine": 20_000}
+FAST_EVALUATIONS = {"legs": 8000, "sine": 24_000}
 EVALUATIONS = {"legs": 600, "sine": 2000}
 FAST_LEGS_EVALUATIONS, FAST_LEGS_RANDOM_ROBOTS = 500, 2
 REPERTOIRE_EVALUATIONS = {"legs": 1000}

@@ -166,6 +166,7 @@ class MultiFidelitySearch:
             yield from self.sequence.run(self._go_on())
             return
         tier, sizes = self._rounds.popleft()
+        tier = tier if self._lines else 0  # The first round may have been stopped early.
         if not self._rounds:  # The last round takes whatever is left.
             sizes = recipe.island_sizes(self._budget_end - self.searched, len(sizes))
         lines = [self._lines[n % len(self._lines)] for n in range(len(sizes))] if tier else []

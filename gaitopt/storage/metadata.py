@@ -17,7 +17,7 @@ from gaitopt.files.atomic import write_atomic
 from gaitopt.files.paths import require_regular_file
 from gaitopt.files.settings import check_format_version, read_json, validate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE = "run.json"
 STUDY_FILE = "study.json"
 EXPERIMENT_FILE = "experiment.toml"

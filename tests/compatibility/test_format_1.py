@@ -42,8 +42,20 @@ def test_an_interrupted_study_opens():
     assert summary["searched"].tolist() == [30, 24, 0]
 
 
-@pytest.mark.parametrize("name", ["interrupted-run", "interrupted-study"])
-def test_an_interrupted_folder_resumes_where_the_release_would_have(cli, tmp_path, name):
+def test_an_interrupted_search_of_auto_keeps_its_rows_and_carries_on(cli, tmp_path):
+    folder = shutil.copytree(FIXTURES / "interrupted-run", tmp_path / "run")
+    stored = rows(folder)
+    assert f"Keeping all {len(stored)} episodes" in cli("resume", folder, "--workers", 1).stderr
+    record, after = read_json(folder / "run.json"), rows(folder)
+    assert (record["state"], record["searched"]) == ("finished", record["budget"])
+    assert gaitopt.load_gait(folder).centred_on_zero
+    pd.testing.assert_frame_equal(
+        after[: len(stored)][stored.columns], stored, check_exact=True, check_categorical=False
+    )
+
+
+def test_an_interrupted_study_resumes_where_the_release_would_have(cli, tmp_path):
+    name = "interrupted-study"
     folder = shutil.copytree(FIXTURES / name, tmp_path / name)
     before = {run.path: rows(run.path) for run in gaitopt.open_runs(folder)}
     assert cli("status", folder, "--json")["state"] == "interrupted"

@@ -32,11 +32,15 @@ def test_every_gait_of_a_front_opens():
         assert gait.verification["speed_m_s"] == point["speed_m_s"]
 
 
-@pytest.mark.parametrize(("name", "budget"), [("islands", 30), ("front", 30), ("long", 2150)])
-def test_a_run_takes_a_larger_budget_with_no_restart(cli, tmp_path, name, budget):
-    before = rows(FIXTURES / name)
+@pytest.mark.filterwarnings("ignore:.*cannot replay")
+@pytest.mark.parametrize(("name", "budget"), [("islands", 50), ("front", 50), ("long", 2150)])
+def test_a_run_keeps_its_rows_engine_and_winner_and_carries_on(cli, tmp_path, name, budget):
+    before, stored = rows(FIXTURES / name), read_json(FIXTURES / name / "run.json")
     folder = shutil.copytree(FIXTURES / name, tmp_path / name)
     report = cli("resume", folder, "--workers", 1, "--evaluations", budget, "--json")
     assert (report["state"], report["searched"]) == ("finished", budget)
-    assert read_json(folder / "run.json")["restarts"] == []
-    assert rows(folder)[: len(before)][before.columns].equals(before)
+    assert report["best"]["robust_score"] >= stored["best"]["robust_score"]
+    after, genes = rows(folder), [gene["name"] for gene in stored["genes"]]
+    assert after[: len(before)][before.columns].astype(before.dtypes).equals(before)
+    assert set(after["engine"]) == {"mujoco"}
+    assert after[genes].iloc[len(before)].equals(before[genes].iloc[stored["best"]["index"]])

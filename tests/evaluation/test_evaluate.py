@@ -10,9 +10,11 @@ from gaitopt.search.multi_fidelity import MultiFidelitySearch
 
 
 @pytest.mark.parametrize("robot", ["y1-pitch-yaw-8", "repy-tripod-7"])
-def test_a_row_is_the_same_to_the_last_bit_in_any_batch(robot):
-    task = Task(load_experiment("snake", {"robot": robot, "gait.period": [0.7, 2.5]}))
-    asked = MultiFidelitySearch(task, 30).ask()
+@pytest.mark.parametrize("engine", ["fast", "mujoco"])
+def test_a_row_is_the_same_to_the_last_bit_in_any_batch(robot, engine):
+    keys = {"robot": robot, "gait.period": [0.7, 2.5], "search.engine": engine}
+    task = Task(load_experiment("snake", keys | {"search.init": "uniform"}))
+    asked = MultiFidelitySearch(task, 30).due().request.rows(0, 1)
     together = evaluate(task, asked)
     apart = np.concatenate([evaluate(task, some) for some in np.split(asked, [1, 2, 4, 7, 18])])
     assert len(set(together["duration_s"])) > 20

@@ -36,7 +36,7 @@ def test_files_are_found_beside_the_experiment(tmp_path):
     (tmp_path / "e.toml").write_text('Robot = "mine.toml"\n[Search]\nstart = "crawl.csv"')
     experiment = load_experiment(tmp_path / "e.toml")
     assert experiment.robot["name"] == "mine"
-    (start,) = Algorithm(Task(experiment)).optimizer().ask()
+    (start,) = Algorithm(Task(experiment)).warm_starts
     assert start[[0, 1, 3]] == pytest.approx([40, 40, 270], abs=0.01)
 
 

@@ -62,7 +62,6 @@ def test_feetech_client_reads_the_model_the_sign_the_mode_and_the_faults(plug_in
         assert client.WheelMode(3) == (OK, 0)
         assert board.servos[3]["mode"] == 1
         for bit, theirs, ours in [
-            (scservo_sdk.ERRBIT_VOLTAGE, "voltage", "voltage"),
             (scservo_sdk.ERRBIT_ANGLE, "Angle sen", "encoder"),
             (scservo_sdk.ERRBIT_OVERHEAT, "Overheat", "overheating"),
             (scservo_sdk.ERRBIT_OVERELE, "OverEle", "current"),
@@ -71,6 +70,7 @@ def test_feetech_client_reads_the_model_the_sign_the_mode_and_the_faults(plug_in
             board.servos[1].trip(bit)
             assert theirs in client.getRxPacketError(client.ReadPos(1)[2])
             assert ours in feetech.FAULTS[bit]
+        assert feetech.BAD_SUPPLY == scservo_sdk.ERRBIT_VOLTAGE
 
 
 def test_the_fake_sts_has_the_addresses_of_feetechs_client():

@@ -20,7 +20,8 @@ def test_auto_finds_a_basin_through_a_seed_pattern_and_then_leaves_the_pattern()
     guided = build("auto", BOUNDS)
     guided.families = [LINES]
     best_line = needle(LINES.genes(np.random.default_rng(0).random((20_000, 2)))).max()
-    assert search(guided, needle, 1500).best > best_line + 0.005
+    search(guided, needle, 1500)
+    assert needle(guided.centre[None]) > best_line + 0.005
     assert search(build("auto", BOUNDS), needle, 300).best < 0.05
 
 

@@ -76,9 +76,14 @@ def test_a_period_of_legs_is_an_even_number_of_frames(rate_hz):
     assert frame_pairs == pytest.approx([round(pairs) for pairs in frame_pairs])
 
 
+ON_MUJOCO = {"search.engine": "mujoco"}
+
+
 def test_fast_servos_get_a_finer_step_and_a_stride_short_of_a_run():
     fast = {"robot.servo": "fast", "robot.servos.fast": {"torque_n_m": 2, "speed_deg_s": 1500}}
-    table, usual = chosen("quadruped", fast).table, chosen("quadruped").table
+    assert "step" not in chosen("quadruped", fast).table["search"]
+    fast |= ON_MUJOCO
+    table, usual = chosen("quadruped", fast).table, chosen("quadruped", ON_MUJOCO).table
     assert (table["search"]["step"], "step" in usual["search"]) == (0.005, False)
     speed_m_s = table["gait"]["stride_m"][1] / table["gait"]["period"]["range"][0]
     assert speed_m_s**2 / (9.81 * 0.21) == pytest.approx(0.5, rel=0.1)
@@ -89,7 +94,8 @@ def test_fast_legs_are_searched_on_random_robots_too(tmp_path):
     stiff, soft = tmp_path / "stiff.xml", tmp_path / "soft.xml"
     stiff.write_text(plain("mammal-3"))
     soft.write_text(plain("mammal-3").replace("<geom ", '<geom solref="0.01 1" '))
-    counts = [load_experiment(robot).search.random_robots for robot in (soft, stiff, "quadruped")]
+    robots = soft, stiff, "quadruped"
+    counts = [load_experiment(robot, ON_MUJOCO).search.random_robots for robot in robots]
     assert counts == [2, 2, 0]
 
 

@@ -27,9 +27,9 @@ def contents(folder):
 def at_the_first_result(monkeypatch, action):
     accept = ActiveRun.accept
 
-    def once(self, rows, cpu_s):
+    def once(self, *result):
         monkeypatch.setattr(ActiveRun, "accept", accept)
-        accept(self, rows, cpu_s)
+        accept(self, *result)
         action(self.folder.path)
 
     monkeypatch.setattr(ActiveRun, "accept", once)

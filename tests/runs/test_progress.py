@@ -52,13 +52,14 @@ def test_the_totals_of_a_study_drop_the_budget_of_a_failed_run(user):
     assert last.best_scores == study.runs[1].record.best_scores
 
 
-def test_a_sweep_builds_each_robot_once_before_it_starts(user, monkeypatch):
+def test_the_runs_of_a_sweep_share_their_robot(user, monkeypatch):
     built, build_robot = [], model_cache.build_robot
     monkeypatch.setattr(model_cache, "build_robot", lambda t: built.append(t) or build_robot(t))
     sweep = {"sweep.gait.period": [1.0, 1.5, 2.0], "sweep.robot": ["y1-pp", "y1-pyp"]}
     _, lock = create_folder(plan_runs(user.experiment, STUDY | sweep), None)
     lock.close()
-    assert [table["name"] for table in built] == ["y1-pp", "y1-pyp"]
+    # As it is in its file, and then with its servos' centres written out.
+    assert [table["name"] for table in built] == ["y1-pp", "y1-pp", "y1-pyp", "y1-pyp"]
 
 
 def test_a_world_is_shared_only_if_its_ground_and_senses_are_the_same(user):

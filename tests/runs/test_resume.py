@@ -32,8 +32,8 @@ def press_ctrl_c_after(monkeypatch, count):
     """Ctrl-C each time that `count` more rows have come back."""
     accept, seen = ActiveRun.accept, []
 
-    def counting(self, accepted, cpu_s):
-        accept(self, accepted, cpu_s)
+    def counting(self, accepted, *more):
+        accept(self, accepted, *more)
         seen.extend(accepted)
         if len(seen) >= count:
             seen.clear()
@@ -210,7 +210,7 @@ def test_workers_lengthen_periods_as_the_driver_would(user, monkeypatch):
     task = Task(load_experiment(user.experiment, RETIMED))
     search = MultiFidelitySearch(task, 30)
     computed = count_tabulated(monkeypatch)
-    asked = search.ask()
+    asked = search.due().request.rows(0, 1)
     assert computed == []
     periods_s = evaluate(task, asked)["genes"][:, 0]
     assert computed == [len(asked)]

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gaitopt.search.islands import policy
 
 from gaitopt import load_gait, open_runs
 from gaitopt.errors import GaitoptError, GaitoptWarning
@@ -20,6 +19,7 @@ from gaitopt.runs.occupancy import Occupancy
 from gaitopt.runs.workers.jobs import Done, Job, Lost
 from gaitopt.runs.workers.placement import Placement
 from gaitopt.runs.workers.worker import Worker
+from gaitopt.search import recipe
 from gaitopt.storage import parquet
 from gaitopt.storage.folder import open_folder
 from gaitopt.storage.rows import blank_rows
@@ -101,7 +101,7 @@ def test_a_row_survives_any_number_of_lost_nodes(user, pool, unbroken):
     assert not causes
 
 
-ISLANDS = {"search.islands": 3, "search.evaluations": 70}
+ISLANDS = {"search.islands": 3, "search.evaluations": 70, "search.engine": "mujoco"}
 CLIMBER = """
 from gaitopt import Optimizer
 
@@ -122,7 +122,7 @@ class Climber(Optimizer):
 
 @pytest.fixture
 def checkpoint_at_30(monkeypatch):
-    monkeypatch.setattr(policy, "FIRST_CHECKPOINT", 30)
+    monkeypatch.setitem(recipe.FIRST_CHECKPOINT, "mujoco", 30)
 
 
 def test_islands_fill_a_pool_and_give_the_rows_of_one_worker_despite_stops(

@@ -19,7 +19,13 @@ TINY = {
     "robot": "y1-pp",
     "seed": 1,
     "gait": {"controller": "sine", "period": 1.0, "amplitude": [0, 60]},
-    "search": {"algorithm": "de", "evaluations": 40, "finalists": 1, "de": {"population": 10}},
+    "search": {
+        "algorithm": "de",
+        "init": "uniform",
+        "evaluations": 40,
+        "finalists": 1,
+        "de": {"population": 10},
+    },
 }
 
 

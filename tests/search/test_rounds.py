@@ -14,6 +14,7 @@ from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.conditions import FINAL_STRESS, STRESS
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search import island_jobs, recipe
+from gaitopt.search.island_jobs import IslandJob
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
 from tests.search.made_up import run_to_end
 
@@ -67,26 +68,26 @@ def test_a_wrong_number_of_islands_is_refused(islands):
 @EITHER_ENGINE
 @pytest.mark.parametrize("algorithm", OPTIMIZERS)
 def test_every_algorithm_searches_its_budget_on_islands(new_search, algorithm, engine):
-    search, widths = new_search(2000, algorithm=algorithm, islands=3, engine=engine), set()
+    search, widths = new_search(4000, algorithm=algorithm, islands=3, engine=engine), set()
     rows = run_to_end(search, rugged, lambda search: widths.add(search.width))
     assert widths == {3}
     assert rows["index"].tolist() == list(range(len(rows)))
-    assert screened(rows)["candidate"].tolist() == list(range(2000))
+    assert screened(rows)["candidate"].tolist() == list(range(4000))
     assert np.array_equal(rows["genes"], screened(rows)["genes"][rows["candidate"]])
     assert set(rows["engine"][rows["fidelity"] == "screen"]) == {engine}
     assert set(rows["engine"][rows["fidelity"] != "screen"]) == {"mujoco"}
 
 
-@pytest.mark.parametrize("init", ["patterns", "uniform"])
-def test_every_algorithm_gets_the_same_starts_stress_and_rounds(new_search, init):
+@pytest.mark.parametrize(("init", "starts"), [("patterns", 30), ("uniform", 0)])
+def test_every_algorithm_gets_the_same_starts_stress_and_rounds(new_search, init, starts):
     searched = [
         screened(run_to_end(new_search(4000, algorithm=name, init=init), rugged))
         for name in ("auto", "de", "ga", "deluge", "cma", "random")
     ]
     first = searched[0]
     for rows in searched:
-        assert np.array_equal(rows["genes"][:30], first["genes"][:30])
-        assert set(rows["variation"]) == {*STRESS, *FINAL_STRESS}
+        assert np.array_equal(rows["genes"][:starts], first["genes"][:starts])
+        assert set(rows["variation"]) == {*STRESS, *FINAL_STRESS[:2]}
         assert np.array_equal(rows["variation"] == "fine-0", first["variation"] == "fine-0")
 
 
@@ -178,8 +179,12 @@ def test_a_search_that_is_stopped_at_any_moment_can_be_replayed(new_search, engi
     budgets, calls = (None, 0, 0, [3000]), []
 
     def watch(search):
-        calls.append(search.searched)
+        # As in a run, the time can end only while candidates are being screened.
+        due = search.due()
+        if isinstance(due, IslandJob) or (due and due.request.stage == "screen"):
+            calls.append(search.searched)
         if len(calls) == moment:
+            calls.append(None)
             search.limit = search.searched
 
     search = new_search(3000, 0, budgets, engine=engine, islands=4)

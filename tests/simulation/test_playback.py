@@ -5,7 +5,7 @@ import pytest
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.gaits.table import ramp
 from gaitopt.robots.robot import build_robot
-from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, Fidelity, Variation
+from gaitopt.scoring.conditions import FOR_LEGS, PERTURBATIONS, SCREEN, Fidelity, Variation
 from gaitopt.scoring.verification import robust_score, robustness_report
 from gaitopt.simulation.episodes import Episodes
 from gaitopt.simulation.history import History
@@ -59,7 +59,8 @@ def test_a_diverging_episode_has_no_trace_and_spoils_nothing(tmp_path, monkeypat
 
 def test_every_perturbation_changes_the_episode():
     snake = robot("y1-pitch-yaw-8")
-    ends = [episode(snake, SIDEWIND, None, v)[0].centre_m[-1] for v in PERTURBATIONS.values()]
+    variations = [each for name, each in PERTURBATIONS.items() if name not in FOR_LEGS]
+    ends = [episode(snake, SIDEWIND, None, each)[0].centre_m[-1] for each in variations]
     nominal = episode(snake, SIDEWIND)[0].centre_m[-1]
     assert all(1e-4 < np.linalg.norm(end - nominal) < 0.5 for end in ends)
 

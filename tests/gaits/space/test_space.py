@@ -134,7 +134,9 @@ def test_mistakes_are_refused_by_key(settings, message):
 
 def test_a_chain_starts_from_travelling_waves():
     made = space({"period": [1, 3]}, "y1-pitch-yaw-8")
-    for size, genes in seed_patterns(made):
+    *waves, _any_phases = seed_patterns(made)
+    assert len(waves) == 2
+    for size, genes in waves:
         (values,) = made.values(genes(np.random.default_rng(0).random((9, size))))
         steps = np.diff(values["phase"][:, ::2])
         assert steps == pytest.approx(np.tile(steps[:, :1], 3))

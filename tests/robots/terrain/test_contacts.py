@@ -11,7 +11,7 @@ from gaitopt.gaits.analytic.motion import Bend, Motion
 from gaitopt.robots.robot import build_robot
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.robots.terrain.contacts import STIFF_CONTACT_S, soften_contacts, with_stiff_contacts
-from gaitopt.scoring.conditions import PERTURBATIONS
+from gaitopt.scoring.conditions import FOR_LEGS, PERTURBATIONS
 from gaitopt.simulation.world import World
 
 BALL = """<mujoco><worldbody><geom type="plane" size="1 1 1" {0}/>
@@ -64,7 +64,7 @@ def test_contacts_that_the_user_or_the_model_chose_are_kept():
 def test_a_new_run_writes_out_its_contacts_and_perturbations(tmp_path):
     experiment = gaitopt.load_experiment("caterpillar")
     assert experiment.ground[0].contact_time_s == STIFF_CONTACT_S
-    assert experiment.perturbations == tuple(PERTURBATIONS)
+    assert experiment.perturbations == tuple(name for name in PERTURBATIONS if name not in FOR_LEGS)
     (tmp_path / "again.toml").write_text(experiment.to_toml(), encoding="utf-8")
     assert gaitopt.load_experiment(tmp_path / "again.toml") == experiment
 

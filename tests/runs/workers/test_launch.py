@@ -9,6 +9,7 @@ import sys
 import threading
 import urllib.request
 
+import platformdirs
 import psutil
 import pytest
 
@@ -74,6 +75,8 @@ def test_an_embedded_ray_keeps_to_loopback_in_a_hostile_environment(
     (spy / "sitecustomize.py").write_text(SPY.format(log=str(spy / "hosts")))
     hostile = {"HOME": str(home), "TMPDIR": str(temporary), "MUJOCO_GL": "none", "DISPLAY": ""}
     environment = proxies | hostile | {"PYTHONPATH": str(spy)}
+    # Root could write the engine's cache even into that home.
+    environment["XDG_CACHE_HOME"] = str(platformdirs.user_cache_path())
     out = tmp_path / "run"
     user.order("hold")
     with Program(

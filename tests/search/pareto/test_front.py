@@ -49,27 +49,27 @@ def test_the_front_is_verified_feasible_moving_and_non_dominated(keys, monkeypat
     monkeypatch.setattr(recipe, "FIRST_CHECKPOINT", {"fast": 300, "mujoco": 300})
     search = new_search(700, **keys)
     rows = run_to_end(search)
-    values = values_of(search.front)
+    values = values_of(search.selector.front)
     verified = rows[(rows["fidelity"] == "verify") & (rows["variation"] == "nominal")]
     feasible = verified[verified["violation"] == 0]
-    assert len(values) >= 8 and search.winner is search.front[0]
-    assert {c.number for c in search.front} <= set(feasible["candidate"])
+    assert len(values) >= 8 and search.winner is search.selector.front[0]
+    assert {c.number for c in search.selector.front} <= set(feasible["candidate"])
     assert len(set(verified["candidate"])) == len(verified)
     for speed, cost in values:
         assert not ((feasible["objective_1"] > speed) & (feasible["objective_2"] >= cost)).any()
     assert 0.7 < values[0, 0] <= 0.8
     assert 0.1 * values[0, 0] <= values[-1, 0] < 0.3
     perturbations = search.task.experiment.perturbations
-    assert all(list(c.scores) == ["nominal", *perturbations] for c in search.front)
+    assert all(list(c.scores) == ["nominal", *perturbations] for c in search.selector.front)
 
 
 def test_a_longer_search_loses_nothing_of_the_front():
     search = new_search(150)
     run_to_end(search)
-    before = values_of(search.front)
+    before = values_of(search.selector.front)
     search.limit = 500
     run_to_end(search)
-    after = values_of(search.front)
+    after = values_of(search.selector.front)
     moving = before[before[:, 0] >= 0.1 * after[:, 0].max()]
     assert (after[:, None] >= moving).all(axis=2).any(axis=0).all()
     assert not np.array_equal(before, after)
@@ -83,7 +83,7 @@ def test_standing_still_is_left_out_although_it_costs_nothing():
 
     search = new_search(200, ("-cost_of_transport", "-load"))
     run_to_end(search, still_when_slow)
-    assert search.front and all(c.genes[0] >= 20 for c in search.front)
+    assert search.selector.front and all(c.genes[0] >= 20 for c in search.selector.front)
 
 
 def test_a_gait_is_judged_by_an_objective_on_which_it_gains():
@@ -93,7 +93,9 @@ def test_a_gait_is_judged_by_an_objective_on_which_it_gains():
 
     search = new_search(200, ("forward", "turn-left"))
     run_to_end(search, forward_or_turn)
-    first, *_, last = (gait.verification for gait in front_gaits(search.task, search.front))
+    first, *_, last = (
+        gait.verification for gait in front_gaits(search.task, search.selector.front)
+    )
     assert (first["objective"], first["fragile"]) == ("forward", False)
     assert (last["objective"], last["fragile"], last["worst_share"]) == ("turn-left", True, 0.5)
     assert last["score"] == last["objectives"]["turn-left"]
