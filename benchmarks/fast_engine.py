@@ -86,7 +86,7 @@ def search(task, size, seed):
             plan = IslandPlan((seed * len(TIERS) + tier) * LINES + line, tier, size, starts, FAST)
             island = Island(algorithm, plan, lambda count: np.fromiter(numbers, int, count))
             rows += run_here(task, island.run())
-            starts = (leader := island.finals.scored(task).best(1)).genes
+            starts = (leader := plan.criteria(task).finals(*island.finals).best(1)).genes
         if not leader.violations[0] > 0 and np.isfinite(leader.scores[0]):
             best.append(starts[0])
     return Search(np.concatenate(rows), np.array(best))

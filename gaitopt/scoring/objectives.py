@@ -191,37 +191,36 @@ class Scorer:
 
         An episode for which `where` is False gets its plain score.
         """
-        kept = np.where(where, _chord_ratio(metrics, VERIFIED_OVER_S, 0.0), 1.0)
+        turn_deg_s, so_far_s = (
+            metrics["turn_deg_cycle"] / metrics["period_s"],
+            metrics["duration_s"],
+        )
+        in_full = _arc_to_chord(turn_deg_s * np.maximum(so_far_s, VERIFIED_OVER_S))
+        kept = np.where(where, _arc_to_chord(turn_deg_s * so_far_s) / in_full, 1.0)
         score = self.score(
             {name: metrics[name] * (kept if each.travel else 1) for name, each in METRICS.items()}
         )
         penalty = np.minimum(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
         return score - abs(score - self.still_score) * np.where(where, penalty, 0.0)
 
-    def over_horizon(self, rows: np.ndarray, horizon_s: float) -> np.ndarray:
+    def over_horizon(
+        self, rows: np.ndarray, horizon_s: float, more_turn_deg_s: float = 0.0
+    ) -> np.ndarray:
         """The predicted scores of `rows`, as if the robot had to hold its course for only so long.
 
         Any objective but one of travel keeps its scores.
         """
         if not self.is_travel:
             return rows["score"]
-        ratio = _chord_ratio(rows, horizon_s, VERIFIED_OVER_S)
+        turn_deg_s = rows["turn_deg_cycle"] / rows["period_s"]
+        predicted = _arc_to_chord(turn_deg_s * np.maximum(rows["duration_s"], VERIFIED_OVER_S))
+        ratio = predicted / _arc_to_chord((turn_deg_s + more_turn_deg_s) * horizon_s)
         return np.asarray(rows["score"] * np.nan_to_num(ratio, nan=1.0))
 
 
-def _chord_ratio(metrics: Columns, over_s: float, against_s: float) -> Any:
-    """A curve's straight speed over one time / that over another. Each is at least the episode."""
-    half_turn_per_s = np.radians(metrics["turn_deg_cycle"]) / metrics["period_s"] / 2
-    over, against = (
-        _arc_to_chord(half_turn_per_s * np.maximum(metrics["duration_s"], duration_s))
-        for duration_s in (over_s, against_s)
-    )
-    return against / over
-
-
-def _arc_to_chord(half_turn: Any) -> Any:
-    """x / sin(x) ≈ 1 + x²/6 + 7x⁴/360, which stays finite where the path closes on itself."""
-    square = half_turn * half_turn
+def _arc_to_chord(turn_deg: Any) -> Any:
+    """x / sin(x) ≈ 1 + x²/6 + 7x⁴/360 for half the turn x. It stays finite for a closed path."""
+    square = np.square(np.radians(turn_deg) / 2)
     return 1 + square / 6 + 7 * square * square / 360
 
 

@@ -9,16 +9,17 @@ from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import Optimizer
 from gaitopt.optimizers.base import latin_hypercube
 from gaitopt.optimizers.local import LocalOptimizer
-from gaitopt.scoring.conditions import FINAL_STRESS, VERIFIED_OVER_S
-from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION, Limit, tightened
+from gaitopt.scoring.conditions import FINAL_STRESS
 from gaitopt.scoring.kinds import behaviour
-from gaitopt.scoring.verification import failed_score
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.merit import Merit, candidate_violations
+from gaitopt.search.criteria import Criteria
+from gaitopt.search.merit import Merit
 from gaitopt.search.requests import Numbering, Request, Steps
 from gaitopt.search.selection.candidates import Scored
-from gaitopt.storage.rows import OK
+
+Finals = tuple[Request, np.ndarray]
+"""Candidates that were screened alike, so that those of any island can be compared."""
 
 
 class IslandPlan(NamedTuple):
@@ -33,6 +34,13 @@ class IslandPlan(NamedTuple):
     starts: np.ndarray
     """Shape (n, genes). A new island has none."""
     engine: str
+    turn_error_deg_s: float = 0.0
+    """That of its start. See `Criteria`."""
+
+    def criteria(self, task: Task, horizon_s: float | None = None) -> Criteria:
+        """How it judges, over its tier's horizon unless another is given."""
+        tier = recipe.SINGLE if self.tier is None else recipe.TIERS[self.tier]
+        return Criteria(task, horizon_s or tier.horizon_s, self.turn_error_deg_s)
 
 
 class Island:
@@ -49,7 +57,7 @@ class Island:
         self._algorithm, self.plan, self._numbering = algorithm, plan, numbering
         self._task = task = algorithm.task
         self._tier = recipe.SINGLE if plan.tier is None else recipe.TIERS[plan.tier]
-        self._merit, self._limits = Merit(bool(task.limits)), limits_for(task, self._tier)
+        self._merit, self._criteria = Merit(bool(task.limits)), plan.criteria(task)
         self.optimizer: Optimizer | None = None
         self.searched = self._batches = 0
         self.leaders: list[Scored] = []
@@ -139,10 +147,7 @@ class Island:
         self.optimizer = algorithm.optimizer(starts, plan.number, near)
 
     def _tell(self, request: Request, rows: np.ndarray) -> None:
-        task, violations = self._task, candidate_violations(rows, self._limits)
-        combine = _halfway if task.is_stressed else task.combine
-        scores = combine(_over_horizon(task, self._tier, rows))
-        scored = Scored(request.numbers, request.genes, scores, violations, scores)
+        task, scored = self._task, self._criteria.batch(request, rows)
         self.searched += len(rows)
         self.leaders = [*self.leaders, scored][-recipe.RECENT_BATCHES :]
         if self.optimizer is None:
@@ -151,7 +156,7 @@ class Island:
                 self._start(Scored.joined(self._samples).best(1).genes, is_near=True)
             return
         measures = behaviour(rows[:, 0, 0], max(task.robot.size_m))
-        self._results.append((self._merit(scored.scores, violations), measures))
+        self._results.append((self._merit(scored.scores, scored.violations), measures))
         self._report(request, rows)
         if not len(self._unsearched):
             results, self._results = self._results, []
@@ -171,55 +176,9 @@ class Island:
         return np.resize(genes, (recipe.FINALS, genes.shape[1]))
 
 
-def _over_horizon(task: Task, tier: recipe.Tier, rows: np.ndarray) -> np.ndarray:
-    """The scores of a request's rows over the tier's horizon, shape (candidates, variations)."""
-    horizon_s = tier.horizon_s if task.has_even_ground else None
-    scores = task.scorer.over_horizon(rows, horizon_s) if horizon_s else rows["score"]
-    return task.combine(np.where(rows["status"] == OK, scores, -np.inf))
-
-
-def _halfway(scores: np.ndarray) -> np.ndarray:
-    """(mean + worst) / 2 over the last axis, as in the robust score."""
-    return np.asarray((scores.mean(axis=-1) + scores.min(axis=-1)) / 2)
-
-
-def limits_for(task: Task, tier: recipe.Tier) -> list[Limit]:
-    """The limits that a tier aims for. The shorter its horizon, the more it may turn."""
-    slack = VERIFIED_OVER_S / (tier.horizon_s or VERIFIED_OVER_S)
-    return [
-        limit._replace(value=slack * limit.value)
-        if limit.metric == "turn_deg_s" and not limit.violation(0.0)
-        else limit
-        for limit in tightened(task.limits)
-    ]
-
-
-class Finals(NamedTuple):
-    """Candidates that were screened alike, so that those of any island can be compared."""
-
-    request: Request
-    rows: np.ndarray
-    """Shape (candidates, variations, grounds)."""
-
-    def scored(self, task: Task, tier: recipe.Tier = recipe.SINGLE) -> Scored:
-        """As in verification: (mean + worst) / 2 under stress, and the constraints without it."""
-        rows, limits = self.rows, limits_for(task, tier)
-        scores = _over_horizon(task, tier, rows)
-        plain = combined = task.combine(scores)
-        if task.is_stressed:
-            each = candidate_violations(rows.reshape(-1, rows.shape[2]), limits)
-            has_failed = (each.reshape(scores.shape) > MAX_PERTURBED_VIOLATION) | np.isinf(scores)
-            plain, rows = scores[:, 0], rows[:, :1]
-            lost = failed_score(np.nan_to_num(plain, neginf=0.0), task.scorer.still_score)
-            scores = np.where(has_failed, np.minimum(lost, plain)[:, None], scores)
-            combined = scores.mean(axis=1) if tier.horizon_s else _halfway(scores)
-        violations = candidate_violations(rows, limits)
-        return Scored(self.request.numbers, self.request.genes, combined, violations, plain)
-
-
 def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Finals]:
     request = final_request(task, engine, numbers, genes)
-    return Finals(request, (yield request)[1])
+    return request, (yield request)[1]
 
 
 def final_request(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Request:

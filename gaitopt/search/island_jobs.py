@@ -61,7 +61,7 @@ class IslandJob(NamedTuple):
         rows = rows[-len(self._final_rows(task)) :].copy()
         genes = rows["genes"][: recipe.FINALS].copy()
         request = final_request(task, self.plan.engine, self._final_numbers, genes)
-        return Finals(request, results_of(task, request, rows)[1])
+        return request, results_of(task, request, rows)[1]
 
     @property
     def _final_numbers(self) -> np.ndarray:

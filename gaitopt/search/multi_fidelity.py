@@ -7,16 +7,18 @@ how a run resumes and why the number of workers changes nothing.
 import math
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from gaitopt.errors import GaitoptError
 from gaitopt.evaluation.task import Task
-from gaitopt.scoring.conditions import FAST, MUJOCO, NOMINAL
+from gaitopt.scoring.conditions import FAST, MUJOCO, NOMINAL, VERIFIED_OVER_S
 from gaitopt.scoring.stage import Stage
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
+from gaitopt.search.criteria import Criteria
 from gaitopt.search.island import Finals, Island, IslandPlan, screen_finals
 from gaitopt.search.island_jobs import IslandJob, best_score
 from gaitopt.search.reflex_off import ReflexOff
@@ -26,6 +28,7 @@ from gaitopt.search.selection.selector import CandidateSelector
 from gaitopt.search.sequence import Batch, RequestSequence
 from gaitopt.search.stopping import StoppingRules
 
+Results = list[tuple[IslandPlan, Finals]]
 Work = Generator[Batch | IslandJob | None, Any, None]
 """Yields what is due, and is sent its evaluated rows. None is the end, until `limit` is raised."""
 
@@ -169,29 +172,21 @@ class MultiFidelitySearch:
         tier = tier if self._lines else 0  # The first round may have been stopped early.
         if not self._rounds:  # The last round takes whatever is left.
             sizes = recipe.island_sizes(self._budget_end - self.searched, len(sizes))
-        lines = [self._lines[n % len(self._lines)] for n in range(len(sizes))] if tier else []
         none = np.empty((0, len(self.task.bounds)))
-        plans = [
-            self._new_plan(tier, size, lines[n].genes if lines else none)
-            for n, size in enumerate(sizes)
-        ]
+        starts = cycle([line.genes for line in self._lines] if tier else [none])
+        plans = [self._new_plan(tier, size, next(starts)) for size in sizes]
         if self._algorithm.runs_as_jobs(self._engine):
-            finals = yield from self._as_jobs(plans)
+            results = yield from self._as_jobs(plans)
         else:
-            self.islands = [Island(self._algorithm, plan, self._numbers) for plan in plans]
-            yield from self.sequence.run(_together([island.run() for island in self.islands]))
-            finals = [island.finals for island in self.islands if island.finals]
-            for island in self.islands:
-                if island.leaders and not island.finals:  # It was stopped early.
-                    self.selector.add(Scored.joined(island.leaders).best(1))
-        # An island's finals are much alike, and confirmation should see unlike gaits.
-        for each in finals:
-            count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))
-            self.selector.add(each.scored(self.task).best(count))
+            results = yield from self._by_batch(plans)
         # New lines join those of the warm starts.
-        best = [each.scored(self.task, recipe.TIERS[tier]).best(1) for each in finals]
-        best += [] if tier else self._lines
-        self._lines = sorted(best, key=Scored.rank) or self._lines
+        lines = [] if tier else self._lines
+        # An island's finals are much alike, and confirmation should see unlike gaits.
+        count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))
+        for plan, finals in results:
+            self.selector.add(plan.criteria(self.task, VERIFIED_OVER_S).finals(*finals).best(count))
+            lines.append(plan.criteria(self.task).finals(*finals).best(1))
+        self._lines = sorted(lines, key=Scored.rank) or self._lines
 
     def _plan(self) -> Steps[None]:
         """Plan the rounds for the budget, unless it is to be spent by islands that go on."""
@@ -209,8 +204,8 @@ class MultiFidelitySearch:
         if len(starts) and len(numbers := self._numbers(len(starts))):
             genes = self.task.space.within_reach(self.task.bounds.repair(starts[: len(numbers)]))
             finals = yield from screen_finals(self.task, self._engine, numbers, genes)
-            self.selector.add(finals.scored(self.task))
-            scored = finals.scored(self.task, recipe.TIERS[0])
+            self.selector.add(Criteria(self.task).finals(*finals))
+            scored = Criteria(self.task, recipe.TIERS[0].horizon_s).finals(*finals)
             self._lines = [scored.at([row]) for row in range(len(numbers))]
         count = settings.islands if isinstance(settings.islands, int) else None
         self._rounds.extend(recipe.plan_rounds(budget - len(starts), count))
@@ -240,7 +235,16 @@ class MultiFidelitySearch:
                 return
             self.selector.add(island.leaders[-1])
 
-    def _as_jobs(self, plans: list[IslandPlan]) -> Generator[IslandJob, np.ndarray, list[Finals]]:
+    def _by_batch(self, plans: list[IslandPlan]) -> Generator[Batch, np.ndarray, Results]:
+        """Run the islands here side by side, so that each batch can be spread over workers."""
+        self.islands = [Island(self._algorithm, plan, self._numbers) for plan in plans]
+        yield from self.sequence.run(_together([island.run() for island in self.islands]))
+        for island in self.islands:
+            if island.leaders and not island.finals:  # It was stopped early.
+                self.selector.add(Scored.joined(island.leaders).best(1))
+        return [(island.plan, island.finals) for island in self.islands if island.finals]
+
+    def _as_jobs(self, plans: list[IslandPlan]) -> Generator[IslandJob, np.ndarray, Results]:
         """Have each island run whole, and take their results in order while the search goes on."""
         firsts = self.searched + np.cumsum([0] + [plan.size for plan in plans])
         self.jobs += (
@@ -255,7 +259,7 @@ class MultiFidelitySearch:
             self.jobs.popleft()
             self.sequence.next_index += len(rows)
             self._note(best_score(self.task, rows), job.plan.size)
-            results.append(job.finals(self.task, rows))
+            results.append((job.plan, job.finals(self.task, rows)))
         self.jobs.clear()
         return results
 
@@ -265,10 +269,11 @@ class MultiFidelitySearch:
             yield from self._verify()
         elif (target := self._settings.target) is not None:
             yield from self.selector.confirm(recipe.CONFIRMED_AT_A_CHECKPOINT, target)
-            yield from self.selector.verify_finalists(recipe.CONFIRMED_AFTER_A_ROUND, target)
-        if self._rounds:
-            yield from self.selector.confirm(recipe.CONFIRMED_AFTER_A_ROUND)
-            self._lines.sort(key=lambda line: int(line.numbers[0]) in self.selector.refuted)
+            yield from self.selector.verify_finalists(recipe.VERIFIED_FOR_A_TARGET, target)
+        if self._rounds and self._lines and self._settings.ladder:
+            going_on = self._lines[: len(self._rounds[0].sizes) + recipe.SPARE_LINES]
+            yield from self.selector.confirm_each(Scored.joined(going_on))
+            self._lines.sort(key=lambda line: line.genes.tobytes() in self.selector.refuted)
         if self._engine == FAST and self.selector.agreement.is_misleading:
             self._engine = MUJOCO
             self.selector.leave_fast_engine()
@@ -286,7 +291,8 @@ class MultiFidelitySearch:
 
     def _new_plan(self, tier: int | None, size: int, starts: np.ndarray) -> IslandPlan:
         self._islands_begun += 1
-        return IslandPlan(self._islands_begun - 1, tier, size, starts, self._engine)
+        error_deg_s = self.selector.turn_errors_deg_s.get(starts.tobytes(), 0.0) if tier else 0.0
+        return IslandPlan(self._islands_begun - 1, tier, size, starts, self._engine, error_deg_s)
 
     def _lasting(self, plan: IslandPlan) -> Island:
         if not self.task.experiment.objectives:

@@ -7,7 +7,7 @@ climb can reach, so many short climbs come first. Nothing here knows the clock o
 import math
 from typing import NamedTuple
 
-from gaitopt.scoring.conditions import FINE_STRESS, STRESS
+from gaitopt.scoring.conditions import FINE_STRESS, STRESS, VERIFIED_OVER_S
 
 
 class Tier(NamedTuple):
@@ -21,7 +21,7 @@ class Tier(NamedTuple):
     """See `Neighbourhood.spreads`."""
     stress: tuple[tuple[str, ...], ...] = ()
     """Each batch is scored under the next of these groups of variations."""
-    horizon_s: float | None = None
+    horizon_s: float = VERIFIED_OVER_S
     """Over the full 20 s only a gait that runs dead straight scores well, and a climb is stuck on
     that ridge. So early rounds are steered by the distance that a gait covers in this time."""
     batch: int = 32
@@ -30,10 +30,11 @@ class Tier(NamedTuple):
 
 _IN_TURN = tuple((name,) for name in STRESS)
 TIERS = (
-    Tier(0.58, 16, (0.2, 0.08), _IN_TURN, 6.0),
+    Tier(0.55, 16, (0.2, 0.08), _IN_TURN, 6.0),
     Tier(0.3, 6, (0.12, 0.06), _IN_TURN, 6.0),
-    Tier(0.095, 4, (0.08, 0.04), (STRESS,), 12.0, batch=16),
-    Tier(0.025, 2, (0.04, 0.02), (FINE_STRESS,), batch=16),
+    Tier(0.1, 4, (0.08, 0.05), _IN_TURN, 12.0),
+    Tier(0.035, 2, (0.05, 0.03), (STRESS,), batch=16),
+    Tier(0.015, 2, (0.03, 0.02), (FINE_STRESS,), batch=16),
 )
 SINGLE = Tier(1.0, 1, (0.16, 0.04))
 """A search that is one island, because its budget is small or its algorithm cannot be restarted."""
@@ -52,8 +53,10 @@ MAX_SAMPLES = 1000
 FINALS = 3
 # They are chosen from this many of its last batches.
 RECENT_BATCHES = 4
+# Before a round, this many lines more than go on are confirmed, in case some are refuted.
+SPARE_LINES = 1
 # Of the best screened candidates.
-CONFIRMED_AFTER_A_ROUND = 3
+VERIFIED_FOR_A_TARGET = 3
 CONFIRMED_AT_A_CHECKPOINT = 6
 # A search that may stop before its budget plans this many candidates first.
 FIRST_PART = {"fast": 10_000, "mujoco": 2000}

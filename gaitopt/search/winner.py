@@ -25,7 +25,7 @@ from gaitopt.storage.rows import FELL
 def best_of(task: Task, candidates: np.ndarray) -> Candidate | None:
     """Confirm a few candidates in this process and verify the best. None if none is feasible."""
     selector, count = CandidateSelector(task), len(candidates)
-    selector.add(Scored(np.arange(count), candidates, *np.zeros((3, count))))
+    selector.add(Scored(np.arange(count), candidates, *np.zeros((4, count))))
     for steps in (selector.confirm(count), selector.verify_finalists(1)):
         for _ in run_here(task, steps):
             pass

@@ -35,6 +35,6 @@ class FrontIsland(Island):
             self.optimizer.correct(confirmed.numbers, confirmed.values, confirmed.violations)
 
     def _report(self, request: Request, rows: np.ndarray) -> None:
-        searched = TradeOffs.of(self._task, request, rows, self._limits)
+        searched = TradeOffs.of(self._task, request, rows, self._criteria.limits)
         self.optimizer.report(searched.numbers, searched.values, searched.violations)
         self._selector.add_searched(searched)

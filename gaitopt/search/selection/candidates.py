@@ -36,8 +36,10 @@ class Scored(NamedTuple):
     genes: np.ndarray
     scores: np.ndarray
     violations: np.ndarray
-    plain_scores: np.ndarray
-    """With no stress, if they were tried so. `Agreement` sets these against MuJoCo's."""
+    path_scores: np.ndarray
+    """With no stress, if they were tried so, and as if their paths were straight."""
+    turns_deg_s: np.ndarray
+    """Confirmation shows how far screening errs in these two."""
 
     @classmethod
     def joined(cls, parts: Sequence["Scored"]) -> Self:

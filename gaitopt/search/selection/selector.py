@@ -10,6 +10,7 @@ from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, FAST, NOMINAL
 from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import failed_score, robust_score
+from gaitopt.search.criteria import path
 from gaitopt.search.merit import candidate_violations
 from gaitopt.search.requests import Request, Steps
 from gaitopt.search.selection.agreement import Agreement
@@ -48,8 +49,10 @@ class CandidateSelector:
         target = task.experiment.search.target
         self._ranking = Ranking(self._still, target, task.has_even_ground)
         self.agreement, self._is_fast = Agreement(self._still), task.engine == FAST
-        self.refuted: set[int] = set()
-        """The candidates, by number, that owed their screened score to a flaw of screening."""
+        self.refuted: set[bytes] = set()
+        """The genes of the candidates that owed their screened score to a flaw of screening."""
+        self.turn_errors_deg_s: dict[bytes, float] = {}
+        """By genes, how much faster a candidate turned to the left when it was confirmed."""
         self._screened: list[Scored] = []
         self._to_verify: list[Candidate] = []
         self._infeasible: list[Candidate] = []
@@ -85,36 +88,39 @@ class CandidateSelector:
         """
         if not self._screened:
             return
-        best, task = Scored.joined(self._screened).best(MAX_WAITING), self._task
+        best = Scored.joined(self._screened).best(MAX_WAITING)
         is_new = [genes.tobytes() not in self._was_confirmed for genes in best.genes]
         self._screened = [best.at(is_new)]
         is_usable = (np.isfinite(best.scores) | (best.violations > 0)) & (best.scores >= min_score)
-        chosen = best.at(np.flatnonzero(is_new & is_usable)[:count])
+        yield from self.confirm_each(best.at(np.flatnonzero(is_new & is_usable)[:count]))
+
+    def confirm_each(self, chosen: Scored) -> Steps[None]:
+        """Confirm those of these candidates that have not been, and have them wait for more."""
+        chosen = chosen.at([genes.tobytes() not in self._was_confirmed for genes in chosen.genes])
         if not len(chosen.numbers):
             return
         self._was_confirmed.update(genes.tobytes() for genes in chosen.genes)
-        rows = None
+        task, stage, scores, violations = self._task, Stage.FIXED, chosen.scores, chosen.violations
         if task.experiment.search.ladder:
-            request = Request(chosen.numbers, chosen.genes, Stage.CONFIRM, task.search_variations)
-            scores, rows = yield request
-            violations = candidate_violations(rows, task.limits)
-            chosen = chosen._replace(scores=task.combine(scores), violations=violations)
-            lowered = self._ranking.lowered
-            self.refuted.update(
-                int(number)
-                for number, _, score, _, screened in zip(*chosen, strict=True)
-                if score < lowered(screened, REFUTING_LOSS)
-            )
-            if self._is_fast:
-                self.agreement.add(chosen.plain_scores, chosen.scores)
-            feasible = chosen.scores[violations == 0]
-            self.best_confirmed = float(feasible.max(initial=self.best_confirmed))
-        stage = Stage.FIXED if rows is None else Stage.CONFIRM
-        for number, genes, score, violation, _ in zip(*chosen, strict=True):
+            stage = Stage.CONFIRM
+            each, rows = yield Request(chosen.numbers, chosen.genes, stage, task.search_variations)
+            scores, violations = task.combine(each), candidate_violations(rows, task.limits)
+            self.best_confirmed = float(scores[violations == 0].max(initial=self.best_confirmed))
+            self._compare(chosen, *path(task, rows))
+        for number, genes, score, violation in zip(*chosen[:2], scores, violations, strict=True):
             candidate = Candidate(int(number), genes, stage, score, {NOMINAL: score}, violation)
-            (self._infeasible if violation and rows is not None else self._to_verify).append(
-                candidate
-            )
+            is_infeasible = violation and stage is Stage.CONFIRM
+            (self._infeasible if is_infeasible else self._to_verify).append(candidate)
+
+    def _compare(self, screened: Scored, path_scores: np.ndarray, turns_deg_s: np.ndarray) -> None:
+        """Note how far screening erred about candidates that have now been confirmed."""
+        if self._is_fast:
+            self.agreement.add(screened.path_scores, path_scores)
+        errors_deg_s = np.nan_to_num(turns_deg_s - screened.turns_deg_s)
+        for row, genes in enumerate(screened.genes):
+            self.turn_errors_deg_s[genes.tobytes()] = float(errors_deg_s[row])
+            if path_scores[row] < self._ranking.lowered(screened.path_scores[row], REFUTING_LOSS):
+                self.refuted.add(genes.tobytes())
 
     def verify_finalists(self, count: int, min_score: float = -math.inf) -> Steps[None]:
         """Verify up to `count` confirmed candidates, best first, while the next could win.
