@@ -17,7 +17,7 @@ from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import Bounds
 from gaitopt.plugins import require_trusted
 from gaitopt.robots.robot import Robot, build_robot
-from gaitopt.robots.standing import walks
+from gaitopt.robots.standing import has_fast_legs, walks
 from gaitopt.scoring import conditions
 from gaitopt.scoring.conditions import (
     BASIC_PERTURBATIONS,
@@ -133,8 +133,8 @@ class Task:
 
     @cached_property
     def _fast_stages(self) -> StageSettings:
-        step_s = min(map(fast.step_s, self.worlds))
-        return _adapted(self.experiment.search, conditions.fast_stages(step_s))
+        stages = conditions.BOUNCING_STAGES if has_fast_legs(self.robot) else conditions.FAST_STAGES
+        return _adapted(self.experiment.search, stages)
 
     def why_not_fast(self) -> str | None:
         """What keeps the fast engine from screening this task, if anything does."""

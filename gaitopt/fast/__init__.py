@@ -10,9 +10,9 @@ judges them. To read it, begin with `kernel.dynamics`.
 """
 
 from gaitopt.fast.engine import FastEngine
-from gaitopt.fast.support import step_s, why_not
+from gaitopt.fast.support import why_not
 
-__all__ = ["FastEngine", "compile_kernel", "step_s", "why_not"]
+__all__ = ["FastEngine", "compile_kernel", "why_not"]
 
 
 def compile_kernel() -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from gaitopt.fast.model.contacts import collisions, ground_geoms
 from gaitopt.robots.physics import backlash, introspection
 from gaitopt.robots.physics.mujoco_api import mujoco
-from gaitopt.robots.scene import whole_step
 from gaitopt.scoring.conditions import Variation
 from gaitopt.simulation.world import World
 
@@ -47,7 +46,6 @@ _HARMLESS_FLAGS = (
 )
 _Geom, _Joint = mujoco.mjtGeom, mujoco.mjtJoint
 _SOLIDS = ("SPHERE", "CAPSULE", "CYLINDER", "BOX", "MESH")
-_STEP_S = 0.002
 
 
 def why_not(world: World, variations: Iterable[Variation] = ()) -> str | None:
@@ -60,11 +58,6 @@ def why_not(world: World, variations: Iterable[Variation] = ()) -> str | None:
         return "reflexes"
     checks = _options(world.model), _joints(world.model), _actuators(world.model), _geoms(world)
     return next((reason for check in checks for is_found, reason in check if is_found), None)
-
-
-def step_s(world: World) -> float:
-    """The physics step at which to screen in this world."""
-    return whole_step(world.robot, _STEP_S)
 
 
 def _options(model: Any) -> Iterator[tuple[Any, str]]:

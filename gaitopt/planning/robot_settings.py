@@ -9,11 +9,12 @@ import numpy as np
 from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.gaits.priors import leg_ranges
 from gaitopt.gaits.priors.leg_ranges import rounded_range
+from gaitopt.gaits.skeleton import GRAVITY_M_S2
 from gaitopt.planning.defaults import usual_name
 from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.robot import Robot
 from gaitopt.robots.schema.ground import Ground
-from gaitopt.robots.standing import standing
+from gaitopt.robots.standing import has_fast_legs, standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import FAST
 from gaitopt.scoring.objectives import Weighted, wanted_signs
@@ -25,7 +26,7 @@ SINE_SERVO_SHARES = (0.4, 1.5)
 # Shares of the period of a pendulum that is half as long as the robot.
 SINE_PENDULUM_SHARES = (0.4, 1.5)
 MAX_ROLL_DEG_CYCLE = 10
-BOUNCING_SERVO_DEG_S, BOUNCING_STEP_S = 600.0, 0.005
+BOUNCING_STEP_S = 0.005
 # Animals change from walking to running near this value of speed² / (g × leg length).
 BOUNCING_FROUDE = 0.5
 # Straight enough to be within 20° of its heading after 30 s, even with a slow start.
@@ -34,7 +35,7 @@ MAX_TURN_DEG_S = 0.6
 MAX_LOAD = 0.5
 # A robot that is not symmetric needs a trim to go straight.
 MAX_TRIM_DEG_S = 4.0
-FAST_EVALUATIONS = {"legs": 8000, "sine": 24_000}
+FAST_EVALUATIONS = {"legs": 12_000, "sine": 24_000}
 EVALUATIONS = {"legs": 600, "sine": 2000}
 FAST_LEGS_EVALUATIONS, FAST_LEGS_RANDOM_ROBOTS = 500, 2
 REPERTOIRE_EVALUATIONS = {"legs": 1000}
@@ -126,7 +127,7 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     periods_s = leg_ranges.period_grid_s(legs)
     yield Setting("gait.period", periods_s, reason)
     for_size = f", for legs of {legs.length_m:.2g} m"
-    max_speed_m_s = math.sqrt(BOUNCING_FROUDE * leg_ranges.GRAVITY_M_S2 * legs.length_m)
+    max_speed_m_s = math.sqrt(BOUNCING_FROUDE * GRAVITY_M_S2 * legs.length_m)
     max_stride_m = max_speed_m_s * periods_s["range"][0] if _may_bounce(robot) else math.inf
     for name, span in leg_ranges.travel_ranges(legs, wanted_signs(objective)).items():
         if name == "stride_m" and max(map(abs, span)) > max_stride_m:
@@ -199,7 +200,7 @@ def _search(robot: Robot, controller: str, objective: Weighted, engine: str) -> 
         evaluations = REPERTOIRE_EVALUATIONS.get(controller, 3000)
     elif engine == FAST:
         evaluations = FAST_EVALUATIONS.get(controller, FAST_EVALUATIONS["sine"])
-    elif controller == "legs" and _has_fast_legs(robot):
+    elif controller == "legs" and has_fast_legs(robot):
         reason = "a fast gait that suits one robot often topples a slightly different one"
         yield Setting("search.random_robots", FAST_LEGS_RANDOM_ROBOTS, reason)
         evaluations = FAST_LEGS_EVALUATIONS
@@ -217,10 +218,4 @@ def _may_bounce(robot: Robot) -> bool:
     candidates of such a robot fall when they are confirmed.
     """
     is_stiff = with_stiff_contacts(Ground(), robot.mjcf).contact_time_s is not None
-    return is_stiff and _has_fast_legs(robot)
-
-
-def _has_fast_legs(robot: Robot) -> bool:
-    """Whether the servos can throw the robot off its feet, and too few legs catch it."""
-    is_fast = leg_ranges.slowest_servo_deg_s(robot.skeleton) > BOUNCING_SERVO_DEG_S
-    return is_fast and len(robot.skeleton.legs) < 6
+    return is_stiff and has_fast_legs(robot)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.gaits.priors.leg_ranges import slowest_servo_deg_s
 from gaitopt.robots.building import Robot
 from gaitopt.robots.notes import some_names
 from gaitopt.robots.physics import introspection
@@ -17,6 +18,7 @@ from gaitopt.robots.stance.keys import lies_on_trunk
 from gaitopt.robots.stance.limbs import SHORT_LINK
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
 
+BOUNCING_SERVO_DEG_S = 600.0
 FALLEN_DEG = 30.0
 TILTED_DEG = 10.0
 SAGGING_DEG = 10.0
@@ -218,3 +220,9 @@ def _bodies(model: Any, geoms: np.ndarray) -> str:
 def walks(robot: Robot) -> bool:
     """Return whether the robot has legs, and stands on their feet alone."""
     return bool(robot.skeleton.legs) and standing(robot).on_feet
+
+
+def has_fast_legs(robot: Robot) -> bool:
+    """Return whether the servos can throw the robot off its feet, and too few legs catch it."""
+    is_fast = slowest_servo_deg_s(robot.skeleton) > BOUNCING_SERVO_DEG_S
+    return is_fast and 0 < len(robot.skeleton.legs) < 6

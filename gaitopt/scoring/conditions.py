@@ -120,15 +120,20 @@ class StageSettings(NamedTuple):
         return self.perturbed if is_perturbed else getattr(self, stage)
 
 
-def fast_stages(step_s: float) -> StageSettings:
-    """The first stage on the fast engine, whose episodes never end early, at the step it needs."""
+def _fast_stages(step_s: float, finely_for_s: float) -> StageSettings:
     whole = replace(VERIFY, step_s=step_s)
     return StageSettings(
         screen=whole,
         fixed=whole,
         stressed=Fidelity(2 * step_s, warm_up_s=3.0, duration_s=3.0),
-        finely_stressed=Fidelity(step_s, warm_up_s=3.0, duration_s=6.0),
+        finely_stressed=Fidelity(step_s, warm_up_s=3.0, duration_s=finely_for_s),
     )
+
+
+# The first stage on the fast engine, whose episodes never end early.
+FAST_STAGES = _fast_stages(0.002, 6.0)
+# Its implicit steps damp a bounce, so a coarse one would keep a dog up that in truth topples.
+BOUNCING_STAGES = _fast_stages(0.001, 12.0)
 
 
 @dataclass(frozen=True)
@@ -186,9 +191,9 @@ PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
 STRESSES = (
-    ("weak", "pushed"),
-    ("abrupt", "slippery"),
-    ("soft", "bent", "cushioned"),
+    ("weak", "loose", "pushed"),
+    ("abrupt", "slippery", "cushioned"),
+    ("soft", "bent"),
     ("heavy", "grippy", "edge"),
 )
 # They go this much further than the perturbations. A search climbs to the very edge of what its

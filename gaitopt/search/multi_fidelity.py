@@ -75,7 +75,7 @@ class MultiFidelitySearch:
         self._engine, self._islands_begun, self._job_count = task.engine, 0, 0
         self._rounds: deque[recipe.Round] = deque()
         self._lines: list[Scored] = []
-        """The best candidate so far of each line of islands, for the next round to go on from."""
+        """The finals of each line of islands, for the next round to go on from."""
         self._rules = StoppingRules(task)
         self._reflex_off = ReflexOff(task, self._algorithm.warm_starts)
         self._restarted_at, self._budget_end = (None if starts is None else searched), limit
@@ -173,7 +173,7 @@ class MultiFidelitySearch:
         if not self._rounds:  # The last round takes whatever is left.
             sizes = recipe.island_sizes(self._budget_end - self.searched, len(sizes))
         none = np.empty((0, len(self.task.bounds)))
-        starts = cycle([line.genes for line in self._lines] if tier else [none])
+        starts = cycle([start.genes for start in self._best_of_lines()] if tier else [none])
         plans = [self._new_plan(tier, size, next(starts)) for size in sizes]
         if self._algorithm.runs_as_jobs(self._engine):
             results = yield from self._as_jobs(plans)
@@ -185,8 +185,13 @@ class MultiFidelitySearch:
         count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))
         for plan, finals in results:
             self.selector.add(plan.criteria(self.task, VERIFIED_OVER_S).finals(*finals).best(count))
-            lines.append(plan.criteria(self.task).finals(*finals).best(1))
-        self._lines = sorted(lines, key=Scored.rank) or self._lines
+            lines.append(plan.criteria(self.task).finals(*finals))
+        self._lines = lines or self._lines
+
+    def _best_of_lines(self) -> list[Scored]:
+        """The best candidate of each line by all that is known, and the best of them first."""
+        corrected = self.selector.agreement.corrected
+        return sorted((corrected(line).best(1) for line in self._lines), key=Scored.rank)
 
     def _plan(self) -> Steps[None]:
         """Plan the rounds for the budget, unless it is to be spent by islands that go on."""
@@ -271,9 +276,9 @@ class MultiFidelitySearch:
             yield from self.selector.confirm(recipe.CONFIRMED_AT_A_CHECKPOINT, target)
             yield from self.selector.verify_finalists(recipe.VERIFIED_FOR_A_TARGET, target)
         if self._rounds and self._lines and self._settings.ladder:
-            going_on = self._lines[: len(self._rounds[0].sizes) + recipe.SPARE_LINES]
-            yield from self.selector.confirm_each(Scored.joined(going_on))
-            self._lines.sort(key=lambda line: line.genes.tobytes() in self.selector.refuted)
+            for _ in range(recipe.CONFIRMING_PASSES):
+                going_on = self._best_of_lines()[: len(self._rounds[0].sizes)]
+                yield from self.selector.confirm_each(Scored.joined(going_on))
         if self._engine == FAST and self.selector.agreement.is_misleading:
             self._engine = MUJOCO
             self.selector.leave_fast_engine()
@@ -291,7 +296,7 @@ class MultiFidelitySearch:
 
     def _new_plan(self, tier: int | None, size: int, starts: np.ndarray) -> IslandPlan:
         self._islands_begun += 1
-        error_deg_s = self.selector.turn_errors_deg_s.get(starts.tobytes(), 0.0) if tier else 0.0
+        error_deg_s = self.selector.agreement.turn_error_deg_s(starts) if tier else 0.0
         return IslandPlan(self._islands_begun - 1, tier, size, starts, self._engine, error_deg_s)
 
     def _lasting(self, plan: IslandPlan) -> Island:

@@ -53,8 +53,8 @@ MAX_SAMPLES = 1000
 FINALS = 3
 # They are chosen from this many of its last batches.
 RECENT_BATCHES = 4
-# Before a round, this many lines more than go on are confirmed, in case some are refuted.
-SPARE_LINES = 1
+# The starts of a round's islands are confirmed, and chosen again by what that showed, this often.
+CONFIRMING_PASSES = 3
 # Of the best screened candidates.
 VERIFIED_FOR_A_TARGET = 3
 CONFIRMED_AT_A_CHECKPOINT = 6
@@ -80,7 +80,7 @@ def plan_rounds(budget: int, islands: int | None = None) -> list[Round]:
     rounds, left = [], budget
     for number, tier in enumerate(TIERS):
         total = left if number == len(TIERS) - 1 else round(tier.share * budget)
-        count = islands or round(tier.islands * (budget / USUAL_BUDGET) ** WIDTH_POWER)
+        count = islands or max(round(tier.islands * (budget / USUAL_BUDGET) ** WIDTH_POWER), 2)
         rounds.append(Round(number, island_sizes(total, count)))
         left -= total
     return rounds

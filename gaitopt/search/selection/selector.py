@@ -23,7 +23,6 @@ MIN_PERTURBED_LOSS = 0.03
 SPARE_FINALISTS = 12
 NEAR_MISSES_VERIFIED = 3
 MAX_WAITING = 64
-REFUTING_LOSS = 0.25
 
 
 class CandidateSelector:
@@ -49,10 +48,6 @@ class CandidateSelector:
         target = task.experiment.search.target
         self._ranking = Ranking(self._still, target, task.has_even_ground)
         self.agreement, self._is_fast = Agreement(self._still), task.engine == FAST
-        self.refuted: set[bytes] = set()
-        """The genes of the candidates that owed their screened score to a flaw of screening."""
-        self.turn_errors_deg_s: dict[bytes, float] = {}
-        """By genes, how much faster a candidate turned to the left when it was confirmed."""
         self._screened: list[Scored] = []
         self._to_verify: list[Candidate] = []
         self._infeasible: list[Candidate] = []
@@ -106,21 +101,11 @@ class CandidateSelector:
             each, rows = yield Request(chosen.numbers, chosen.genes, stage, task.search_variations)
             scores, violations = task.combine(each), candidate_violations(rows, task.limits)
             self.best_confirmed = float(scores[violations == 0].max(initial=self.best_confirmed))
-            self._compare(chosen, *path(task, rows))
+            self.agreement.add(chosen, *path(task, rows), self._is_fast)
         for number, genes, score, violation in zip(*chosen[:2], scores, violations, strict=True):
             candidate = Candidate(int(number), genes, stage, score, {NOMINAL: score}, violation)
             is_infeasible = violation and stage is Stage.CONFIRM
             (self._infeasible if is_infeasible else self._to_verify).append(candidate)
-
-    def _compare(self, screened: Scored, path_scores: np.ndarray, turns_deg_s: np.ndarray) -> None:
-        """Note how far screening erred about candidates that have now been confirmed."""
-        if self._is_fast:
-            self.agreement.add(screened.path_scores, path_scores)
-        errors_deg_s = np.nan_to_num(turns_deg_s - screened.turns_deg_s)
-        for row, genes in enumerate(screened.genes):
-            self.turn_errors_deg_s[genes.tobytes()] = float(errors_deg_s[row])
-            if path_scores[row] < self._ranking.lowered(screened.path_scores[row], REFUTING_LOSS):
-                self.refuted.add(genes.tobytes())
 
     def verify_finalists(self, count: int, min_score: float = -math.inf) -> Steps[None]:
         """Verify up to `count` confirmed candidates, best first, while the next could win.
