@@ -32,7 +32,7 @@ from scipy.stats import spearmanr
 import gaitopt
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task
-from gaitopt.fast import compiler, step_s
+from gaitopt.fast import compiler
 from gaitopt.fast.kernel import lanes, memory
 from gaitopt.robots.physics.mujoco_api import Batch, mujoco
 from gaitopt.scoring.conditions import FAST, NOMINAL, VERIFY, Variation

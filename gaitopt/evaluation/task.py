@@ -91,13 +91,17 @@ class Task:
 
         search = experiment.search
         randomised = conditions.random_robots(search.random_robots, experiment.seed)
-        stressed = conditions.stress_variations(experiment.perturbations or BASIC_PERTURBATIONS)
+        tried = experiment.perturbations or BASIC_PERTURBATIONS
+        stressed = conditions.stress_variations(tried)
         self.variations = (
             {NOMINAL: Variation(role=Role.NOMINAL)} | PERTURBATIONS | randomised | stressed
         )
         self.search_variations = [NOMINAL, *randomised]
         self.is_stressed = search.ladder and not search.random_robots
         """Whether rounds of islands screen under stress. Random robots take its place."""
+        fine = [name for name, parts in conditions.FINE_STRESS.items() if {*parts} <= {*tried}]
+        self.final_variations = fine if self.is_stressed else self.search_variations
+        """Those under which the results of islands are compared."""
         self.search_stage = Stage.SCREEN if search.ladder else Stage.FIXED
         # Among obstacles no two cycles are alike, so the first predict nothing of the rest.
         self.has_even_ground = all(ground.kind in ("flat", "tube") for ground in experiment.ground)

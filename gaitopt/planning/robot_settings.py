@@ -27,7 +27,7 @@ SINE_SERVO_SHARES = (0.4, 1.5)
 SINE_PENDULUM_SHARES = (0.4, 1.5)
 MAX_ROLL_DEG_CYCLE = 10
 BOUNCING_STEP_S = 0.005
-# Animals change from walking to running near this value of speed² / (g × leg length).
+# Animals change from walking to running near this value of speed² / (g × height).
 BOUNCING_FROUDE = 0.5
 # Straight enough to be within 20° of its heading after 30 s, even with a slow start.
 MAX_TURN_DEG_S = 0.6
@@ -127,7 +127,7 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     periods_s = leg_ranges.period_grid_s(legs)
     yield Setting("gait.period", periods_s, reason)
     for_size = f", for legs of {legs.length_m:.2g} m"
-    max_speed_m_s = math.sqrt(BOUNCING_FROUDE * GRAVITY_M_S2 * legs.length_m)
+    max_speed_m_s = math.sqrt(BOUNCING_FROUDE * GRAVITY_M_S2 * standing(robot).height_m)
     max_stride_m = max_speed_m_s * periods_s["range"][0] if _may_bounce(robot) else math.inf
     for name, span in leg_ranges.travel_ranges(legs, wanted_signs(objective)).items():
         if name == "stride_m" and max(map(abs, span)) > max_stride_m:

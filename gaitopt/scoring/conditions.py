@@ -94,7 +94,7 @@ class Role(Enum):
     STRESS = auto()
     """Several perturbations at once, under which a long search screens."""
     FINE_STRESS = auto()
-    """The same, simulated more accurately."""
+    """At most one, simulated more accurately."""
 
 
 class StageSettings(NamedTuple):
@@ -191,33 +191,34 @@ PERTURBATION_ORDER = ("abrupt", "bent", "weak", "heavy", "slippery", "grippy")
 # A long search screens its batches under these in turn. All but one slow the servos a little,
 # which is when a fast gait most often breaks down.
 STRESSES = (
-    ("weak", "loose", "pushed"),
-    ("abrupt", "slippery", "cushioned"),
-    ("soft", "bent"),
+    ("weak", "pushed"),
+    ("abrupt", "slippery"),
+    ("soft", "bent", "cushioned"),
     ("heavy", "grippy", "edge"),
 )
 # They go this much further than the perturbations. A search climbs to the very edge of what its
 # stresses allow, and that edge lies a little elsewhere at another step or on another engine.
 STRESS_MARGIN = 1.3
 STRESS = tuple(f"strain-{number}" for number in range(1, len(STRESSES) + 1))
-# The same variations, screened at the confirm stage's step.
-FINE_STRESS = tuple(f"fine-{number}" for number in range(1, len(STRESSES) + 1))
-# An island's finals are scored with no stress, and then under each.
-FINAL_STRESS = ("fine-0", *FINE_STRESS)
+# Its finals are screened more finely, with no stress and then under each perturbation alone,
+# since one part of a stress can hide what another does: soft servos damp a bounce on soft ground.
+FINE_STRESS = {
+    f"fine-{number}": names for number, names in enumerate([(), *((p,) for p in PERTURBATIONS)])
+}
 # An episode under one of these stands for its candidate at that stage.
-REPRESENTATIVE = (NOMINAL, *STRESS, *FINAL_STRESS)
+REPRESENTATIVE = (NOMINAL, *STRESS, *FINE_STRESS)
 
 
 def stress_variations(perturbations: Collection[str]) -> dict[str, Variation]:
     """The variations STRESS and FINE_STRESS by name, made of these perturbations alone."""
-    usual, variations = asdict(Variation()), {FINAL_STRESS[0]: Variation(role=Role.FINE_STRESS)}
-    for coarse, fine, names in zip(STRESS, FINE_STRESS, STRESSES, strict=True):
+    usual, variations = asdict(Variation()), {}
+    for stress, names in (dict(zip(STRESS, STRESSES, strict=True)) | FINE_STRESS).items():
         parts = [asdict(PERTURBATIONS[name]) for name in names if name in perturbations]
         changes = {key: part[key] for part in parts for key in usual if part[key] != usual[key]}
         for key in changes.keys() - {"phase", "ramp_s"}:
             changes[key] = usual[key] + STRESS_MARGIN * (changes[key] - usual[key])
-        variations[coarse] = Variation(**changes, role=Role.STRESS)
-        variations[fine] = Variation(**changes, role=Role.FINE_STRESS)
+        role = Role.STRESS if stress in STRESS else Role.FINE_STRESS
+        variations[stress] = Variation(**changes, role=role)
     return variations
 
 

@@ -1,6 +1,7 @@
 """An island: one optimiser, from its first candidates to the few that it passes on."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from gaitopt.evaluation.task import Task
 from gaitopt.optimizers import Optimizer
 from gaitopt.optimizers.base import latin_hypercube
 from gaitopt.optimizers.local import LocalOptimizer
-from gaitopt.scoring.conditions import FINAL_STRESS
 from gaitopt.scoring.kinds import behaviour
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
@@ -99,8 +99,10 @@ class Island:
         if not len(numbers := self._numbering(len(self._unsearched[:most]))):
             return False
         genes, self._unsearched = np.split(self._unsearched, [len(numbers)])
-        stress = self._tier.stress if task.is_stressed else ()
-        variations = stress[self._batches % len(stress)] if stress else task.search_variations
+        variations: Sequence[str] = task.search_variations
+        if task.is_stressed and self.plan.tier is not None:
+            groups = self._tier.stress or [task.final_variations]
+            variations = groups[self._batches % len(groups)]
         request = Request(
             numbers, genes, task.search_stage, variations, self.plan.engine, self.adopt
         )
@@ -147,7 +149,8 @@ class Island:
         self.optimizer = algorithm.optimizer(starts, plan.number, near)
 
     def _tell(self, request: Request, rows: np.ndarray) -> None:
-        task, scored = self._task, self._criteria.batch(request, rows)
+        task, criteria = self._task, self._criteria
+        scored = (criteria.batch if self._tier.stress else criteria.finals)(request, rows)
         self.searched += len(rows)
         self.leaders = [*self.leaders, scored][-recipe.RECENT_BATCHES :]
         if self.optimizer is None:
@@ -177,10 +180,5 @@ class Island:
 
 
 def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Finals]:
-    request = final_request(task, engine, numbers, genes)
+    request = Request(numbers, genes, task.search_stage, task.final_variations, engine)
     return request, (yield request)[1]
-
-
-def final_request(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Request:
-    variations = FINAL_STRESS if task.is_stressed else task.search_variations
-    return Request(numbers, genes, task.search_stage, variations, engine)

@@ -8,8 +8,8 @@ import numpy as np
 from gaitopt.evaluation.task import Task
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.island import Finals, Island, IslandPlan, final_request
-from gaitopt.search.requests import results_of, run_here
+from gaitopt.search.island import Finals, Island, IslandPlan
+from gaitopt.search.requests import Request, results_of, run_here
 from gaitopt.storage.rows import OK, join_rows
 
 # With `keep = "best"`, every episode of this many candidates is kept,
@@ -59,18 +59,16 @@ class IslandJob(NamedTuple):
     def finals(self, task: Task, rows: np.ndarray) -> Finals:
         """The island's result, read from its last rows."""
         rows = rows[-len(self._final_rows(task)) :].copy()
-        genes = rows["genes"][: recipe.FINALS].copy()
-        request = final_request(task, self.plan.engine, self._final_numbers, genes)
+        request = self._final_request(task, rows["genes"][: recipe.FINALS].copy())
         return request, results_of(task, request, rows)[1]
 
-    @property
-    def _final_numbers(self) -> np.ndarray:
-        return np.arange(self.stop - recipe.FINALS, self.stop)
+    def _final_request(self, task: Task, genes: np.ndarray) -> Request:
+        numbers = np.arange(self.stop - recipe.FINALS, self.stop)
+        return Request(numbers, genes, task.search_stage, task.final_variations, self.plan.engine)
 
     def _final_rows(self, task: Task) -> np.ndarray:
         genes = np.zeros((recipe.FINALS, len(task.bounds)))
-        request = final_request(task, self.plan.engine, self._final_numbers, genes)
-        return request.rows(0, len(task.experiment.ground))
+        return self._final_request(task, genes).rows(0, len(task.experiment.ground))
 
 
 def best_score(task: Task, rows: np.ndarray) -> float:

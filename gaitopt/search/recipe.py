@@ -7,7 +7,7 @@ climb can reach, so many short climbs come first. Nothing here knows the clock o
 import math
 from typing import NamedTuple
 
-from gaitopt.scoring.conditions import FINE_STRESS, STRESS, VERIFIED_OVER_S
+from gaitopt.scoring.conditions import STRESS, VERIFIED_OVER_S
 
 
 class Tier(NamedTuple):
@@ -20,7 +20,7 @@ class Tier(NamedTuple):
     spreads: tuple[float, float]
     """See `Neighbourhood.spreads`."""
     stress: tuple[tuple[str, ...], ...] = ()
-    """Each batch is scored under the next of these groups of variations."""
+    """Each batch is scored under the next of these groups of variations, or else as finals are."""
     horizon_s: float = VERIFIED_OVER_S
     """Over the full 20 s only a gait that runs dead straight scores well, and a climb is stuck on
     that ridge. So early rounds are steered by the distance that a gait covers in this time."""
@@ -30,11 +30,11 @@ class Tier(NamedTuple):
 
 _IN_TURN = tuple((name,) for name in STRESS)
 TIERS = (
-    Tier(0.55, 16, (0.2, 0.08), _IN_TURN, 6.0),
+    Tier(0.555, 16, (0.2, 0.08), _IN_TURN, 6.0),
     Tier(0.3, 6, (0.12, 0.06), _IN_TURN, 6.0),
     Tier(0.1, 4, (0.08, 0.05), _IN_TURN, 12.0),
     Tier(0.035, 2, (0.05, 0.03), (STRESS,), batch=16),
-    Tier(0.015, 2, (0.03, 0.02), (FINE_STRESS,), batch=16),
+    Tier(0.01, 2, (0.03, 0.02), batch=16),
 )
 SINGLE = Tier(1.0, 1, (0.16, 0.04))
 """A search that is one island, because its budget is small or its algorithm cannot be restarted."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from gaitopt.fast import FastEngine, step_s, why_not
+from gaitopt.fast import FastEngine, why_not
 from gaitopt.files.bundled import bundled_files
 from gaitopt.scoring.conditions import PERTURBATIONS, Fidelity, Variation
 from gaitopt.simulation.world import World
@@ -32,7 +32,7 @@ def mjcf(option="", joint="", geom='type="capsule" size=".02" fromto="0 0 0 .1 0
 def test_every_bundled_robot_stands_still(name):
     world = world_of(name)
     assert why_not(world, PERTURBATIONS.values()) is None
-    fidelity = Fidelity(step_s(world), warm_up_s=0.5, duration_s=1.0, cycles=1)
+    fidelity = Fidelity(0.002, warm_up_s=0.5, duration_s=1.0, cycles=1)
     cycles = FastEngine(world).run(sines(world, 0, 0), np.ones(1), fidelity, [Variation()])
     assert cycles.height_min_m == pytest.approx(world.rest_height_m, rel=0.01, abs=1e-4)
     assert np.ptp(cycles.centre_m, axis=1).max() < 2e-4
