@@ -17,10 +17,9 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks.cpu $(BENCH)
-	$(BIN)/python -m benchmarks.cpu.ablation
 
 bench-quick: .venv/.installed
-	$(BIN)/python -m benchmarks.cpu --robots y1-pitch-yaw-8 --seeds 1 --share 0.1 $(BENCH)
+	$(BIN)/python -m benchmarks.cpu --robots y1-pitch-yaw-8 --seeds 1 $(BENCH)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

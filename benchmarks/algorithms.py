@@ -1,13 +1,11 @@
 """Runs the two bundled studies of algorithms, and rewrites their tables and figure.
 
 The tables are in benchmarks/algorithms.md.
-With --long, it runs the algorithms and Nevergrad's for 20,000 evaluations instead.
 Whatever is already under runs/ is resumed, or only read if it is finished.
 """
 
 import argparse
 import re
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,51 +17,12 @@ from gaitopt.analysis.verdict import span_text
 from gaitopt.units import SPEED
 
 DOCS = Path(__file__).parents[1] / "docs"
-ROBOTS = ["y1-pitch-yaw-8", "repy-quad-9"]
-NEVERGRAD = "benchmarks.outside_optimizers:Nevergrad"
-LONG_ALGORITHMS = ["auto", "nevergrad", "de", "cma", "ga", "deluge", "random"]
-LONG_EVALUATIONS = 20_000
-LONG_SEEDS = list(range(301, 306))
 
 
 def study(name, folder, workers):
     if (folder / name).exists():
         return gaitopt.resume(folder / name, workers)
     return gaitopt.run(name, folder / name, workers)
-
-
-def long_run(folder, robot, algorithm, seed, workers):
-    """Run or resume one long search. That of `auto` is shared with benchmarks/long_runs.py."""
-    out = folder / (f"{robot}-{seed}" if algorithm == "auto" else f"{robot}-{seed}-{algorithm}")
-    if out.exists():
-        gaitopt.resume(out, workers)
-        return
-    keys = {"robot": robot, "seed": seed, "search.evaluations": LONG_EVALUATIONS}
-    if algorithm == "nevergrad":
-        keys |= {"search.algorithm": NEVERGRAD, "search.budget": LONG_EVALUATIONS}
-    else:
-        keys |= {"search.algorithm": algorithm}
-    gaitopt.run("snake", out, workers, overrides=keys)
-
-
-def long_table(folder):
-    """Every finished long run in the folder, by robot and algorithm."""
-    summary = gaitopt.open_runs(*(path.parent for path in folder.glob("*/run.json"))).summary()
-    summary = summary[(summary["state"] == "finished") & (summary["searched"] == LONG_EVALUATIONS)]
-    rows = [
-        [
-            f"`{robot}`",
-            "Nevergrad" if algorithm == NEVERGRAD else f"`{algorithm}`",
-            len(own),
-            SPEED.number(own["speed_m_s"].median()),
-            ", ".join(map(SPEED.number, own.sort_values("seed")["speed_m_s"])),
-            SPEED.number(own["robust_score"].median()),
-            own["fragile"].sum(),
-        ]
-        for (robot, algorithm), own in summary.groupby(["robot", "algorithm"])
-    ]
-    header = ["Robot", "Algorithm", "Seeds", "Median, cm/s", "By seed", "Robust, cm/s", "Fragile"]
-    return markdown(header, rows)
 
 
 def markdown(header, rows):
@@ -129,21 +88,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="where the studies go")
     parser.add_argument("--workers", type=int, help="1 runs without Ray; default: every CPU")
-    long = parser.add_argument_group("the long study")
-    long.add_argument("--long", action="store_true", help="run it, and rewrite only its table")
-    long.add_argument("--robots", nargs="+", default=ROBOTS)
-    long.add_argument("--algorithms", nargs="*", default=LONG_ALGORITHMS, choices=LONG_ALGORITHMS)
-    long.add_argument("--seeds", nargs="+", type=int, default=LONG_SEEDS)
+    studies = ["algorithms", "algorithms-krupke"]
+    parser.add_argument("--studies", nargs="+", choices=studies, default=studies)
     options = parser.parse_args()
-    if not options.long:
-        names = ("algorithms", "algorithms-krupke")
-        publish(*(study(name, options.runs, options.workers) for name in names))
-        return
-    for seed, robot, algorithm in product(options.seeds, options.robots, options.algorithms):
-        long_run(options.runs / "long", robot, algorithm, seed, options.workers)
-    table = long_table(options.runs / "long")
-    write_tables({"long": table})
-    print(table)
+    for name in options.studies:
+        runs = study(name, options.runs, options.workers)
+        write_tables((of_every_algorithm if name == studies[0] else of_krupke)(runs))
+        print(gaitopt.compare(runs))
 
 
 def write_tables(tables):
@@ -155,20 +106,15 @@ def write_tables(tables):
     page.write_text(text, encoding="utf-8")
 
 
-def publish(everything, krupke):
-    robots = everything.summary()["robot"].unique()
-    by_robot = {robot: everything.select(robot=robot) for robot in robots}
-    tables = {"winners": winners(everything), "krupke": ranking(krupke)}
-    tables["krupke by budget"] = by_budget(krupke, [100, 500, 1500, 2000, 3000, 5000, 7000])
-    for robot, runs in by_robot.items():
-        tables[robot] = ranking(runs)
-        pair = runs.select(algorithm=["ga", "deluge"])
-        tables[f"{robot} by budget"] = by_budget(pair, [40, 100, 250, 500])
-
-    write_tables(tables)
-    (DOCS / "images").mkdir(exist_ok=True)
+def of_every_algorithm(runs):
+    by_robot = {robot: runs.select(robot=robot) for robot in runs.summary()["robot"].unique()}
     figure(by_robot).savefig(DOCS / "images" / "algorithms.png")
-    print(gaitopt.compare(everything), gaitopt.compare(krupke), sep="\n")
+    return {"winners": winners(runs)} | {robot: ranking(own) for robot, own in by_robot.items()}
+
+
+def of_krupke(runs):
+    budgets = [100, 500, 1500, 2000, 3000, 5000, 7000]
+    return {"krupke": ranking(runs), "krupke by budget": by_budget(runs, budgets)}
 
 
 if __name__ == "__main__":

@@ -185,7 +185,7 @@ def speed(name, task, found):
         f"{mujoco_s / fast_s:.0f}×",
         f"{share:.0%}",
     )
-    return name, f"{1e3 * step_s(task.worlds[0]):g}", *cells
+    return name, f"{1e3 * task.fidelity(Stage.SCREEN, NOMINAL, FAST).step_s:g}", *cells
 
 
 def rank(name, task, found, count):
@@ -258,7 +258,10 @@ def main():
     parser.add_argument("--island", type=int, default=400, help="candidates in each island")
     parser.add_argument("--ranked", type=int, default=32, help="gaits in each rank correlation")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--avx2", action="store_true", help="run the code of a CPU with no AVX-512")
     arguments = parser.parse_args()
+    if arguments.avx2:
+        compiler.host = lambda: compiler.Target("haswell", "", 8)
     warnings.simplefilter("ignore")
     robots, target = arguments.robots or TUNED_ON, compiler.host()
     print(f"{target.cpu}, {target.lanes} lanes")

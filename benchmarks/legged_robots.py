@@ -16,7 +16,6 @@ import subprocess
 import sys
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 import mujoco
 import numpy as np
@@ -26,21 +25,11 @@ import gaitopt
 from gaitopt.rendering.shot import plan_shot
 from gaitopt.rendering.video import frames
 
-
-class Target(NamedTuple):
-    file: str
-    speed_m_s: float = 0.0
-    may_be_fragile: bool = True
-
-
-TARGETS = {
-    "go1": Target("go1/scene.xml", 0.95, may_be_fragile=False),
-    "a1": Target("a1/a1.urdf", 0.60),
-    "phantomx": Target("phantomx/urdf/phantomx.urdf", 0.15),
-}
-MAX_CPU_S, MAX_REPLAY_ERROR, MAX_TILT_DEG, MAX_BEARING_DEG = 60.0, 0.05, 30.0, 20.0
+FILES = {"go1": "go1/scene.xml", "a1": "a1/a1.urdf", "phantomx": "phantomx/urdf/phantomx.urdf"}
+ROBOTS = ["quadruped", "hexapod", *FILES]
+MAX_CPU_S, MAX_REPLAY_ERROR, MAX_TILT_DEG, MAX_HEADING_DEG, MAX_LOAD = 40.0, 0.05, 30.0, 20.0, 0.5
 # The replay has half of verification's step, and a linear ramp in place of a smooth one.
-STEP_S, RAMP_S, WARM_UP_S, MEASURED_S = 0.0005, 1.0, 4.0, 20.0
+STEP_S, RAMP_S, WARM_UP_S, MEASURED_S = 0.0005, 1.0, 4.0, 26.0
 SHEET_COLUMNS, SHEET_ROWS, SHEET_CELL = 4, 2, (320, 240)
 
 
@@ -70,9 +59,10 @@ def replay(mjcf_path, table_path, frame_rate_hz):
     mujoco.mj_forward(model, data)
     trunk = model.jnt_bodyid[model.jnt_type == mujoco.mjtJoint.mjJNT_FREE][0]
     up_in_trunk = data.xmat[trunk, 6:].copy()
+    ahead_in_trunk = data.xmat[trunk, :3].copy()
     rest_rad = data.ctrl.copy()
     measured_s = period_s * np.ceil(MEASURED_S / period_s)
-    places, tilts, off_feet = [], [], []
+    places, tilts, off_feet, aheads = [], [], [], []
     is_foot = last_links(model)[model.geom_bodyid]
     is_ground = model.body_rootid[model.geom_bodyid] != trunk
     for frame in range(round((WARM_UP_S + measured_s) * frame_rate_hz) + 1):
@@ -81,15 +71,17 @@ def replay(mjcf_path, table_path, frame_rate_hz):
         data.ctrl[:] = rest_rad + min(time_s / RAMP_S, 1) * (target - rest_rad)
         mujoco.mj_step(model, data, steps)
         tilts.append(np.degrees(np.arccos(np.clip(data.xmat[trunk, 6:] @ up_in_trunk, -1, 1))))
+        aheads.append(data.xmat[trunk].reshape(3, 3)[:2] @ ahead_in_trunk)
         pairs = data.contact.geom[data.contact.dist <= 0]
         on_ground = pairs[is_ground[pairs].any(axis=1)]
         off_feet.append((~is_ground[on_ground] & ~is_foot[on_ground]).any())
         if time_s >= WARM_UP_S:
             places.append(data.subtree_com[trunk, :2].copy())
     x_m, y_m = places[-1] - places[0]
+    ahead_x, ahead_y = np.mean(aheads[-round(period_s * frame_rate_hz) :], axis=0)
     return {
         "replayed_m_s": float(np.hypot(x_m, y_m) * frame_rate_hz / (len(places) - 1)),
-        "bearing_deg": float(np.degrees(np.arctan2(y_m, x_m))),
+        "heading_deg": float(np.degrees(np.arctan2(ahead_y, ahead_x))),
         "tilt_deg": float(max(tilts)),
         "off_feet": float(np.mean(off_feet)),
     }
@@ -128,7 +120,7 @@ def trial(robot, seed, folder, assignments):
         mjcf = folder.with_name(f"{folder.name}.xml")
         command("model", robot, "--mjcf", mjcf)
         stored = json.loads((folder / "gait.json").read_text())
-        figures |= {key: best[key] for key in ("speed_m_s", "fragile")}
+        figures |= {key: best[key] for key in ("speed_m_s", "fragile", "load")}
         figures |= {
             "period_s": stored["period_s"],
             "has_legs": bool(stored["skeleton"].get("legs")),
@@ -143,16 +135,16 @@ def replay_error(figures):
     return abs(figures["replayed_m_s"] / max(figures["speed_m_s"], 1e-9) - 1)
 
 
-def misses(figures, target):
+def misses(figures):
     """Return the names of the targets that a run misses."""
     if "speed_m_s" not in figures:
         return ["no winner"]
     missed = {
-        "speed": figures["speed_m_s"] <= target.speed_m_s,
-        "fragile": figures["fragile"] and not target.may_be_fragile,
+        "fragile": figures["fragile"],
+        "load": figures["load"] > MAX_LOAD,
         "replay": replay_error(figures) > MAX_REPLAY_ERROR,
         "upright": figures["has_legs"] and figures["tilt_deg"] > MAX_TILT_DEG,
-        "forwards": abs(figures["bearing_deg"]) > MAX_BEARING_DEG,
+        "heading": abs(figures["heading_deg"]) > MAX_HEADING_DEG,
         "feet": figures["has_legs"] and figures["off_feet"] > 0,
         "CPU": figures["cpu_s"] >= MAX_CPU_S,
     }
@@ -165,19 +157,20 @@ def spread(values, scale=1):
     return middle if len(values) == 1 else f"{middle} ({low} to {high})"
 
 
-def table_row(name, trials, target):
+def table_row(name, trials):
     won = [figures for figures in trials if "speed_m_s" in figures]
-    passed = sum(not misses(figures, target) for figures in trials)
-    cells = [name, f"{100 * target.speed_m_s:g}" if target.speed_m_s else "none"]
+    passed = sum(not misses(figures) for figures in trials)
+    cells = [name]
     if won:
         cells += [
             spread([figures["speed_m_s"] for figures in won], 100),
             f"{max(map(replay_error, won)):.1%}",
-            f"{max(figures['tilt_deg'] for figures in won):.0f}°",
+            f"{max(abs(figures['heading_deg']) for figures in won):.0f}°",
+            f"{max(figures['load'] for figures in won):.2f}",
             str(sum(figures["fragile"] for figures in won)),
         ]
     else:
-        cells += ["no winner", "", "", ""]
+        cells += ["no winner", "", "", "", ""]
     cells += [spread([figures["cpu_s"] for figures in trials]), f"{passed} of {len(trials)}"]
     return f"| {' | '.join(cells)} |"
 
@@ -188,9 +181,9 @@ def main():
     )
     parser.add_argument("samples", type=Path, help="the folder of the three robots")
     parser.add_argument("--seeds", type=int, default=5, help="how many seeds, from --first-seed")
-    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--first-seed", type=int, default=301)
     parser.add_argument(
-        "--robots", nargs="+", default=list(TARGETS), help="of those three, bundled names or files"
+        "--robots", nargs="+", default=ROBOTS, help="of those three, bundled names or files"
     )
     parser.add_argument("--set", action="append", default=[], help="passed to gaitopt run")
     parser.add_argument("--runs", type=Path, default=Path("runs/legged"), help="where runs go")
@@ -198,20 +191,19 @@ def main():
     options.runs.mkdir(parents=True, exist_ok=True)
     rows, any_missed = [], False
     for robot in options.robots:
-        target, name = TARGETS.get(robot, Target(robot)), Path(robot).stem
-        source = options.samples / target.file if robot in TARGETS else robot
+        name, source = Path(robot).stem, options.samples / FILES[robot] if robot in FILES else robot
         trials = []
         for seed in range(options.first_seed, options.first_seed + options.seeds):
             figures = trial(source, seed, options.runs / f"{name}-{seed}", options.set)
             trials.append(figures)
-            missed = misses(figures, target)
+            missed = misses(figures)
             any_missed |= bool(missed)
             shown = " ".join(f"{key}={value:.3g}" for key, value in figures.items())
             verdict = f"MISSED {', '.join(missed)}" if missed else "passed"
             print(f"{name}, seed {seed}: {verdict}; {shown}", file=sys.stderr, flush=True)
-        rows.append(table_row(name, trials, target))
+        rows.append(table_row(name, trials))
     print(
-        "| Robot | Target, cm/s | Verified, cm/s | Worst replay error | Greatest tilt | Fragile "
+        "| Robot | Verified, cm/s | Worst replay error | Worst heading | Greatest load | Fragile "
         "| CPU, s | Passed |"
     )
     print("|---" * 8 + "|", *rows, sep="\n")

@@ -13,6 +13,7 @@ import numpy as np
 
 from gaitopt.runs.workers import worker
 from gaitopt.scoring.metrics import METRICS
+from gaitopt.search import requests
 from gaitopt.storage.rows import OBJECTIVE_FIELDS
 
 OVERRIDES = {"objective": "no_physics:score"}
@@ -42,6 +43,7 @@ def evaluate(task, rows: np.ndarray) -> np.ndarray:
         rows[name] = value / number
     # `resume` scores the stored metrics again, and scales the speed of a curved or unsteady gait.
     rows["speed_m_s"], rows["turn_deg_cycle"], rows["steadiness"] = value, 0.0, 1.0
+    rows["turn_deg_s"] = 0.0
     rows["height_min_m"], rows["body_contact"] = 1.0, 0.0  # Within a legged robot's constraints.
     rows["status"], rows["score"], rows["violation"] = "ok", value, 0.0
     if task.experiment.objectives:
@@ -55,4 +57,4 @@ def evaluate(task, rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-worker.evaluate = evaluate
+worker.evaluate = requests.evaluate = evaluate

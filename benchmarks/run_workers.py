@@ -64,9 +64,9 @@ def sleeping(workers: int, evaluations: int) -> bool:
     return busy >= target
 
 
-def two(evaluations: int) -> bool:
+def two(evaluations: int, algorithms: list[str]) -> bool:
     speed_ups = []
-    for algorithm in ("auto", "de"):
+    for algorithm in algorithms:
         keys: dict[str, object] = {"search.algorithm": algorithm, "search.evaluations": evaluations}
         trials = [after_start_up(workers, keys) for workers in (1, 2)]
         one_s, two_s = (wall_s / share for wall_s, share, _ in trials)
@@ -84,8 +84,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trial", choices=["sleeping", "two"])
     parser.add_argument("--workers", type=int, default=32, help="for sleeping")
-    parser.add_argument("--evaluations", type=int, help="4,000 for sleeping, and 6,000 for two")
+    parser.add_argument("--evaluations", type=int, help="4,000 for sleeping, and 24,000 for two")
+    parser.add_argument("--algorithms", nargs="+", default=["auto", "de", "ga", "deluge"])
     options = parser.parse_args()
     if options.trial == "sleeping":
         sys.exit(not sleeping(options.workers, options.evaluations or 4000))
-    sys.exit(not two(options.evaluations or 6000))
+    sys.exit(not two(options.evaluations or 24_000, options.algorithms))

@@ -31,7 +31,7 @@ def spread(values: list[float], digits: int) -> str:
 
 
 def measure(pool: ProcessPoolExecutor, robot: str, options: argparse.Namespace) -> Trials:
-    """Run both baselines on a robot, then gaitopt to their speeds and at two budgets."""
+    """Run both baselines on a robot, then gaitopt to their speeds and at its default budget."""
 
     def start(trial, name: str, *search: dict) -> list[Future]:
         seeds = range(1, (options.baseline_seeds if name in BASELINES else options.seeds) + 1)
@@ -47,11 +47,7 @@ def measure(pool: ProcessPoolExecutor, robot: str, options: argparse.Namespace) 
         trials[f"to {name}"] = each_seed(gaitopt_trial, f"to-{name}", search)
         for trial in trials[f"to {name}"]:
             trial["reached"] = trial["speed_m_s"] >= search["target"]
-    trials["default"] = usual = each_seed(gaitopt_trial, "default", {"evaluations": 1000})
-    times = options.share * median(trials["A"], "cpu_s") / median(usual, "cpu_s")
-    evaluations = int(round(times * median(usual, "searched"), -3))
-    if evaluations > 1000:
-        trials["long"] = each_seed(gaitopt_trial, "long", {"evaluations": evaluations})
+    trials["default"] = each_seed(gaitopt_trial, "default", {})
     return trials
 
 
@@ -93,7 +89,6 @@ def main() -> None:
     parser.add_argument("--robots", nargs="+", default=ROBOTS)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--baseline-seeds", type=int, help="by default, as many as --seeds")
-    parser.add_argument("--share", type=float, default=1, help="of A's CPU, for the long search")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--folder", type=Path, default=Path("runs/bench"))
     options = parser.parse_args()

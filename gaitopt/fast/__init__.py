@@ -12,7 +12,10 @@ judges them. To read it, begin with `kernel.dynamics`.
 from gaitopt.fast.engine import FastEngine
 from gaitopt.fast.support import why_not
 
-__all__ = ["FastEngine", "compile_kernel", "why_not"]
+__all__ = ["LANES", "FastEngine", "compile_kernel", "why_not"]
+
+LANES = 16
+"""One episode takes as long as this many, on a CPU with AVX-512."""
 
 
 def compile_kernel() -> None:

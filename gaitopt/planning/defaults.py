@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt import fast
 from gaitopt.activity import announce
 from gaitopt.errors import InputError, listed
 from gaitopt.evaluation.model_cache import ModelCache
@@ -199,6 +200,8 @@ def _options(task: Task) -> Keys:
     if name == "deluge":
         # Without a stride, a gene on a grid would move by single steps.
         table.setdefault("stride", DEFAULT_STRIDE)
+        if "lookahead" not in options.model_fields_set and engine_for(task)[0] == FAST:
+            table["lookahead"] = fast.LANES
     return {"search": {name: table}}
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gaitopt.fast import LANES
 from gaitopt.runs.workers.jobs import Cause
 from gaitopt.scoring.conditions import FAST
 from gaitopt.search.island_jobs import IslandJob
@@ -22,8 +23,6 @@ CHUNK_OVERHEAD_S = 0.002
 UNMEASURED_ROW_S = 1.0
 # Above 100 kB, Ray passes a message through its object store, at twice the cost.
 MAX_BYTES = 90_000
-# The fast engine takes as long for one row as for this many.
-FAST_LANES = 16
 MIN_TIMEOUT_S = 10.0
 TIMEOUT_FACTOR = 10.0
 MAX_ATTEMPTS = 3
@@ -110,7 +109,7 @@ class ChunkQueue:
             # Round up, but not for a rounding error just above a whole number.
             count = math.ceil(0.999 * rows)
         if chunk.rows["engine"][0] == FAST and not chunk.is_retry:
-            count += -count % FAST_LANES
+            count += -count % LANES
         pieces, last = [chunk.rows[:count]], chunk
         count -= len(chunk.rows)
         while count > 0 and self.chunks and last.is_followed_by(self.chunks[0]):

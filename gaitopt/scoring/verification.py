@@ -12,6 +12,8 @@ import numpy as np
 from gaitopt.scoring.conditions import INITIAL_CONDITIONS, NOMINAL
 
 MIN_RETAINED_SHARE = 0.8
+# Of a score on the fast engine, for the gait to have held in MuJoCo.
+HELD_SHARE = 0.9
 MAX_INITIAL_CONDITION_CHANGE = 0.05
 
 

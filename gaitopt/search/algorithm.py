@@ -10,6 +10,7 @@ from gaitopt.errors import InputError, unknown_name
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import FRONT_ALGORITHM, Search
+from gaitopt.fast import LANES
 from gaitopt.files.settings import error_context, validate
 from gaitopt.gaits.priors.correlations import gene_correlations, gene_scales
 from gaitopt.gaits.priors.seed_patterns import seed_patterns
@@ -94,7 +95,9 @@ class Algorithm:
         space = self.task.space
         scales = gene_scales(space, is_new) if self.task.scorer.is_travel else 1.0
         correlations = gene_correlations(space) if is_new else None
-        return Neighbourhood(tier.spreads, evaluations, scales, correlations, tier.batch)
+        is_short = evaluations < recipe.MIN_GENERATIONS * tier.batch
+        batch = min(tier.batch, LANES) if is_short else tier.batch
+        return Neighbourhood(tier.spreads, evaluations, scales, correlations, batch)
 
     def optimizer(
         self, starts: np.ndarray | None = None, island: int = 0, near: Neighbourhood | None = None

@@ -50,9 +50,7 @@ class Criteria:
         plain = scores[:, :1]
         lost = failed_score(np.nan_to_num(plain, neginf=0.0), task.scorer.still_score)
         scores = np.where(has_failed, np.minimum(lost, plain), scores)
-        # While a gait takes shape, one stress under which it fails may yet be cured.
-        is_early = self._horizon_s < VERIFIED_OVER_S
-        return self._scored(request, scores.mean(1) if is_early else _halfway(scores), rows[:, :1])
+        return self._scored(request, _halfway(scores), rows[:, :1])
 
     def _scored(self, request: Request, scores: np.ndarray, rows: np.ndarray) -> Scored:
         violations = candidate_violations(rows, self.limits)

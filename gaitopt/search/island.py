@@ -134,10 +134,8 @@ class Island:
         patterns = algorithm.patterns
         if plan.tier == 0:
             patterns = [patterns[-1 - plan.number % len(patterns)]]
-        count = algorithm.samples or min(
-            recipe.SAMPLES_SHARE * max(plan.size, 1), recipe.MAX_SAMPLES
-        )
-        count = math.ceil(count / len(patterns))
+        usual = np.clip(recipe.SAMPLES_SHARE * plan.size, recipe.MIN_SAMPLES, recipe.MAX_SAMPLES)
+        count = math.ceil((algorithm.samples or min(usual, max(plan.size / 2, 1))) / len(patterns))
         rng = np.random.default_rng(algorithm.seed(plan.number).spawn(1)[0])
         samples = [each.genes(latin_hypercube(rng, count, each.size)) for each in patterns]
         return self._task.bounds.repair(np.vstack([plan.starts, *samples]))
@@ -171,8 +169,9 @@ class Island:
 
     def _finals(self) -> np.ndarray:
         """Exactly FINALS candidates: the optimiser's centre, any start, and the latest best."""
-        best = Scored.joined(self.leaders).best(recipe.FINALS).genes
-        genes = np.vstack([self.plan.starts, best])
+        genes = Scored.joined(self.leaders).best(recipe.FINALS).genes
+        if self.optimizer is not None:
+            genes = np.vstack([self.optimizer.starts, genes])
         centre = self.optimizer.centre if isinstance(self.optimizer, LocalOptimizer) else None
         if centre is not None:
             genes = np.vstack([self._task.space.within_reach(centre[None]), genes])

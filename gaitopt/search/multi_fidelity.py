@@ -80,6 +80,7 @@ class MultiFidelitySearch:
         self._reflex_off = ReflexOff(task, self._algorithm.warm_starts)
         self._restarted_at, self._budget_end = (None if starts is None else searched), limit
         self._best_screened, self._verified_at = -math.inf, -1
+        self._confirm_at = recipe.FIRST_CONFIRMATION
         self._work, self._due = self._search(), None
 
     @property
@@ -171,7 +172,7 @@ class MultiFidelitySearch:
         tier, sizes = self._rounds.popleft()
         tier = tier if self._lines else 0  # The first round may have been stopped early.
         if not self._rounds:  # The last round takes whatever is left.
-            sizes = recipe.island_sizes(self._budget_end - self.searched, len(sizes))
+            sizes = recipe.round_of(tier, self._budget_end - self.searched, len(sizes)).sizes
         none = np.empty((0, len(self.task.bounds)))
         starts = cycle([start.genes for start in self._best_of_lines()] if tier else [none])
         plans = [self._new_plan(tier, size, next(starts)) for size in sizes]
@@ -201,6 +202,10 @@ class MultiFidelitySearch:
             # The search may stop long before its budget, so it is several, each twice the last.
             part = max(recipe.FIRST_PART[self._engine], done)
             budget = part if budget > 2 * part else budget
+        elif not done and self._algorithm.has_rounds(budget):
+            # A long search begins with a short one, so that its folder soon holds a winner.
+            part = recipe.FIRST_CHECKPOINT[self._engine]
+            budget = part if budget > 4 * part else budget
         self._budget_end = done + budget
         if not self._algorithm.has_rounds(budget - len(self._starts)):
             return
@@ -230,9 +235,13 @@ class MultiFidelitySearch:
         live = [island for island in self.islands if not island.is_finished]
         size = max(recipe.FIRST_ROUND, self.searched // 4) // len(live)
         yield [self._screen(island, island.searched + max(size, 1)) for island in live]
-        if not self._stop_reason():
-            for island in live:
-                yield from island.end_round()
+        if self._stop_reason():
+            return
+        for island in live:
+            yield from island.end_round()
+        if self._settings.ladder and self.searched >= self._confirm_at:
+            self._confirm_at = 2 * self.searched
+            yield from self.selector.confirm(recipe.CONFIRMED_ON_THE_WAY)
 
     def _screen(self, island: Island, until: int) -> Steps[None]:
         while island.searched < until and not island.is_finished:

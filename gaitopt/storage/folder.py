@@ -137,6 +137,7 @@ class RunFolder:
         """Return what `run`, `resume` and `status` print, with the keys of `--json`."""
         record, episodes = self.current_record(), self.count_episodes()
         copied = {"budget", "best", "best_scores", "stopped_by", "elapsed_s", "sweep"}
+        copied |= {"agreement"} if record.agreement else set()
         return {
             "folder": str(self.path),
             **record.model_dump(include={"name", "state", "note", "error", *copied}),

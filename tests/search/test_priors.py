@@ -6,7 +6,7 @@ import pytest
 from gaitopt.evaluation.task import Task
 from gaitopt.gaits.priors.correlations import gene_correlations
 from gaitopt.planning.plan import load_experiment
-from gaitopt.scoring.conditions import FINE_STRESS, STRESS, stress_variations
+from gaitopt.scoring.conditions import STRESS, stress_variations
 from gaitopt.scoring.stage import Stage
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
@@ -59,17 +59,18 @@ def test_only_one_parameter_of_a_long_chain_is_correlated_with_itself():
     assert gene_correlations(Task(load_experiment("waves")).space) is None
 
 
-@pytest.mark.parametrize("names", [STRESS, FINE_STRESS])
-def test_stress_is_made_of_the_listed_perturbations_alone_and_goes_beyond_them(names):
+def test_stress_is_made_of_the_listed_perturbations_alone_and_goes_beyond_them():
     variations = stress_variations(["heavy", "abrupt", "slippery"])
-    found = [(v.friction, v.mass, v.strength, v.ramp_s) for v in map(variations.get, names)]
+    found = [(v.friction, v.mass, v.strength, v.ramp_s) for v in map(variations.get, STRESS)]
     expected = [(1, 1, 1, 1), (0.74, 1, 1, 0), (1, 1, 1, 1), (1, 1.195, 1, 1)]
     assert np.array(found) == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize("engine", ["fast", "mujoco"])
 def test_stressed_episodes_are_simulated_at_two_steps(engine):
-    task, names = new_task(), ["nominal", *STRESS, *FINE_STRESS]
+    task = new_task(**{"gait.period": 0.8})
+    names = ["nominal", *STRESS, *task.final_variations]
+    assert len(task.final_variations) == 1 + len(task.experiment.perturbations)
     coarse, fine = (task.fidelity(Stage.SCREEN, name, engine) for name in ("strain-2", "fine-2"))
     assert coarse.step_s == 2 * fine.step_s
     genes = np.array([[45.0, 45, 0, 0, 0, 120]])

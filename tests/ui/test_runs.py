@@ -92,7 +92,7 @@ def test_a_point_of_a_chart_leads_to_that_candidate_s_gait(stored_run, workspace
 
 def test_a_point_of_a_verified_front_leads_to_its_gait_file(workspace):
     experiment = {"robot": "y1-pp", "objectives": ["-power_w", "speed"], "perturbations": ["heavy"]}
-    experiment["search"] = {"evaluations": 40, "finalists": 3}
+    experiment["search"] = {"evaluations": 200, "finalists": 3}
     run = gaitopt.run(experiment, workspace.root / "front", workers=1).path
     summary = Summaries(workspace).read(RunList(workspace).entries()[0])
     options = charts.front(summary.history, summary.front)

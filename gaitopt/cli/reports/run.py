@@ -27,7 +27,11 @@ from gaitopt.runs.progress import Progress, Watcher
 from gaitopt.runs.progress_bar import TerminalBar, best_so_far, details
 from gaitopt.scoring.constraints import NONE_FEASIBLE
 from gaitopt.scoring.remarks import failure_words, failures
-from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
+from gaitopt.scoring.verification import (
+    HELD_SHARE,
+    MAX_INITIAL_CONDITION_CHANGE,
+    MIN_RETAINED_SHARE,
+)
 from gaitopt.storage.folder import RunFolder, StudyFolder, is_folder, open_folder
 from gaitopt.storage.metadata import SCRIPT_FILE, TABLE_FILE, FrontPoint, Verification, state_words
 from gaitopt.units import Unit
@@ -150,6 +154,11 @@ def _run_lines(report: Report) -> list[str | None]:
         lines.append(
             f"Warning: this gait is fragile. {_fragility_reason(best)} "
             "Setting search.random_robots = 3 favours more robust gaits."
+        )
+    if agreement := report.get("agreement"):
+        lines.append(
+            f"Screened on the fast engine: {agreement['held']:.0f} of {agreement['confirmed']:.0f} "
+            f"gaits kept {HELD_SHARE:.0%} of their score in MuJoCo."
         )
     table = Path(report["folder"]) / TABLE_FILE
     closed_loop = f"Closed-loop gait: {table.with_suffix('.json')}"

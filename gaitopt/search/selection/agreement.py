@@ -4,9 +4,9 @@ import statistics
 
 import numpy as np
 
+from gaitopt.scoring.verification import HELD_SHARE
 from gaitopt.search.selection.candidates import Scored
 
-HELD_SHARE = 0.9
 # The fast engine misleads if three quarters of the latest this many gaits keep under MIN_SHARE.
 JUDGED_OVER = 8
 MIN_SHARE = 0.5
