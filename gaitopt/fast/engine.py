@@ -87,8 +87,8 @@ class FastEngine:
         numbers: dict[Variation, int] = {}
         chosen = np.array([numbers.setdefault(each, len(numbers)) for each in variations], int)
         # These three are all that a variation changes outside the model.
-        outside = {"phase": 0.0, "ramp_s": 0.0, "shove": 0.0}
-        starts = [self._start(replace(each, **outside), step_s) for each in numbers]
+        models = [replace(each, phase=0.0, ramp_s=0.0, shove=0.0) for each in numbers]
+        starts = [self._start(each, step_s) for each in models]
         ramps_s = np.array([each.ramp_s * fidelity.ramp_share for each in numbers])
         episodes = Episode.table(
             len(periods_s),

@@ -52,7 +52,7 @@ class LocalOptimizer(Optimizer):
         self._asked_count = 0
 
     @classmethod
-    def may_finish(cls, options: Optimizer.Options) -> bool:
+    def may_finish(cls, options: Any) -> bool:
         """Whether these options can end the search by the algorithm's own rule."""
         return False
 

@@ -23,7 +23,7 @@ Columns = Mapping[str, Any] | np.ndarray
 """Metrics by name: numbers for one episode, or columns for many."""
 
 
-def turn_and_step_m(metrics: Columns, length_m: float) -> tuple[Any, Any]:
+def turn_and_step_m(metrics: Columns, length_m: Any) -> tuple[Any, Any]:
     """Turning and travel in one cycle, both as distances so that they can be compared.
 
     turn = turn angle (rad, left positive) × length / 4, the mean arc of a point on the body.

@@ -203,6 +203,7 @@ class Scorer:
         penalty = np.minimum(1.0, UNSTEADINESS_PENALTY * (1 - metrics["steadiness"]))
         return score - abs(score - self.still_score) * np.where(where, penalty, 0.0)
 
+    @np.errstate(all="ignore")
     def over_horizon(
         self, rows: np.ndarray, horizon_s: float, more_turn_deg_s: float = 0.0
     ) -> np.ndarray:

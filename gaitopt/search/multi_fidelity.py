@@ -69,10 +69,12 @@ class MultiFidelitySearch:
         """The islands of this round that are whole jobs, and whose rows have not been told."""
         self.islands: list[Island] = []
         """The islands that are searching here, a batch at a time."""
+        self.width = 0
+        """How many islands the latest round has."""
         self.selector = _selector_for(task)
         self._settings, self._algorithm = task.experiment.search, Algorithm(task)
         self._starts = self._algorithm.warm_starts if starts is None else starts
-        self._engine, self._islands_begun, self._job_count = task.engine, 0, 0
+        self._engine, self._islands_begun = task.engine, 0
         self._rounds: deque[recipe.Round] = deque()
         self._lines: list[Scored] = []
         """The finals of each line of islands, for the next round to go on from."""
@@ -81,17 +83,13 @@ class MultiFidelitySearch:
         self._restarted_at, self._budget_end = (None if starts is None else searched), limit
         self._best_screened, self._verified_at = -math.inf, -1
         self._confirm_at = recipe.FIRST_CONFIRMATION
-        self._work, self._due = self._search(), None
+        self._work = self._search()
+        self._due: Batch | IslandJob | None = None
 
     @property
     def winner(self) -> Candidate | None:
         """The best verified candidate so far."""
         return self.selector.winner
-
-    @property
-    def width(self) -> int:
-        """How many islands the present round has."""
-        return len(self.islands) or self._job_count
 
     @property
     def note(self) -> str | None:
@@ -176,6 +174,7 @@ class MultiFidelitySearch:
         none = np.empty((0, len(self.task.bounds)))
         starts = cycle([start.genes for start in self._best_of_lines()] if tier else [none])
         plans = [self._new_plan(tier, size, next(starts)) for size in sizes]
+        self.width = len(plans)
         if self._algorithm.runs_as_jobs(self._engine):
             results = yield from self._as_jobs(plans)
         else:
@@ -232,6 +231,7 @@ class MultiFidelitySearch:
             starts, size = self._take_starts(), (self._budget_end - self.searched) // count
             dealt = [starts[n % max(1, len(starts)) :: count] for n in range(count)]
             self.islands = [self._lasting(self._new_plan(None, size, own)) for own in dealt]
+            self.width = count
         live = [island for island in self.islands if not island.is_finished]
         size = max(recipe.FIRST_ROUND, self.searched // 4) // len(live)
         yield [self._screen(island, island.searched + max(size, 1)) for island in live]
@@ -265,7 +265,7 @@ class MultiFidelitySearch:
             IslandJob(plan, int(first), self._best_screened)
             for plan, first in zip(plans, firsts, strict=False)
         )
-        results, self.islands, self._job_count = [], [], len(plans)
+        results, self.islands = [], []
         while self.jobs and not self._stop_reason():
             job = self.jobs[0]
             self.searched = job.stop

@@ -52,7 +52,7 @@ MAX_ISLAND = 4096
 MIN_GENERATIONS = 16
 # Of a new island's candidates, for samples of a seed pattern.
 SAMPLES_SHARE = 0.15
-MIN_SAMPLES, MAX_SAMPLES = 64, 1000
+MIN_SAMPLES, MAX_SAMPLES = 128, 1000
 # How many of its best candidates an island scores again at its end, under every stress.
 FINALS = 3
 # They are chosen from this many of its last batches.

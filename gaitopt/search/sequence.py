@@ -49,7 +49,8 @@ class RequestSequence:
             except StopIteration as end:
                 return end.value
             if isinstance(wanted, list):
-                result = yield from self._side_by_side(wanted)
+                yield from self._side_by_side(wanted)
+                result = None
             else:
                 self._issue(wanted)
                 result = yield from self._next_result()

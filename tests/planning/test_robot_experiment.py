@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from gaitopt import load_experiment
+from gaitopt import load_experiment, load_robot
 from gaitopt.errors import InputError
 from gaitopt.files.bundled import bundled_files
 from gaitopt.planning.plan import plan_runs
 from gaitopt.planning.robot_experiment import find_robot, robot_experiment
+from gaitopt.robots.standing import standing
 from tests.robots.legged_models import plain
 
 SMALL = ("--workers", 1, "--set", "search.evaluations=60", "--set", "search.finalists=1")
@@ -86,7 +87,9 @@ def test_fast_servos_get_a_finer_step_and_a_stride_short_of_a_run():
     table, usual = chosen("quadruped", fast).table, chosen("quadruped", ON_MUJOCO).table
     assert (table["search"]["step"], "step" in usual["search"]) == (0.005, False)
     speed_m_s = table["gait"]["stride_m"][1] / table["gait"]["period"]["range"][0]
-    assert speed_m_s**2 / (9.81 * 0.21) == pytest.approx(0.5, rel=0.1)
+    assert speed_m_s**2 / (9.81 * standing(load_robot("quadruped")).height_m) == pytest.approx(
+        0.5, rel=0.1
+    )
     assert "step" not in chosen("hexapod", fast).table["search"]
 
 

@@ -186,9 +186,9 @@ def count_tabulated(monkeypatch):
     """The number of candidates in each call that computes gaits' angles from now on."""
     computed, frames_deg = [], GaitSpace._frames_deg
 
-    def counted(space, values, *more):
+    def counted(space, values, rough):
         computed.append(len(values[0]["period"]))
-        return frames_deg(space, values, *more)
+        return frames_deg(space, values, rough)
 
     monkeypatch.setattr(GaitSpace, "_frames_deg", counted)
     return computed

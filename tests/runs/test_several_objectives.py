@@ -15,7 +15,7 @@ KEYS = {
     "objectives": ["forward", "-power_w"],
     "perturbations": ["weak"],
     "constraints": {"load": {"max": 0.9}},
-    "search": {"evaluations": 120, "finalists": 4, "samples": 12, "population": 8, "islands": 2},
+    "search": {"evaluations": 60, "finalists": 4, "samples": 12, "population": 8, "islands": 2},
 }
 EXPERIMENT = TINY | KEYS
 

@@ -38,7 +38,8 @@ def cross(a: Any, b: Any) -> Any:
 
 def norm(a: Any, least: float = math.sqrt(TINY)) -> Lanes:
     """sqrt(|a|² + least²), which is safe to divide by."""
-    return sqrt(sum((x * x for x in a), least * least))
+    square: Any = sum((x * x for x in a), least * least)
+    return sqrt(square)
 
 
 def point_velocity(velocity: Any, point: Any) -> Any:

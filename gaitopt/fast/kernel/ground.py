@@ -189,7 +189,8 @@ def _add_plain(memory: Memory, row: Index, motion: Any, total: Any) -> None:
             touch.value = maximum(ahead, touch.value)
             point = vector(plus(motion.origin, motion.axes, slot.centre)[:2], 0.0)
             *sliding, rising = point_velocity(motion.velocity, point)
-            push, firmness, load = _spring(*material.spring, h, ahead, rising)
+            stiffness, damping = material.spring
+            push, firmness, load = _spring(stiffness, damping, h, ahead, rising)
             grip = material.friction[0] * load / norm(vector(*sliding), CREEP_M_S)
             force = vector(-grip * sliding[0], -grip * sliding[1], push)
             add_at_point(total, point, force, IDENTITY * vector(h * grip, h * grip, firmness))

@@ -164,11 +164,11 @@ class _LikeLegs:
         is_exact, lengths = self._dtype is np.float64, self._axis_lengths
         if is_exact:
             sin *= lengths
-        vectors = np.zeros((1, 3, *angles.shape[1:]), self._dtype)
+        vectors: np.ndarray = np.zeros((1, 3, *angles.shape[1:]), self._dtype)
         for hinge in reversed(range(len(cos))):
             vectors[-1] += self._links_m[hinge]
             x, y, z = vectors.swapaxes(0, 1)
-            turned = np.empty((len(vectors) + 1, *vectors.shape[1:]), self._dtype)
+            turned: np.ndarray = np.empty((len(vectors) + 1, *vectors.shape[1:]), self._dtype)
             np.subtract(cos[hinge] * x, sin[hinge] * y, out=turned[1:, 0])
             np.add(sin[hinge] * x, cos[hinge] * y, out=turned[1:, 1])
             turned[1:, 2] = z

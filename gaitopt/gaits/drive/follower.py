@@ -106,7 +106,9 @@ class Follower:
 
     def _turn_deg_s(self, step_s: float, goal: Command, reading: ImuReading | None) -> float:
         law, last_deg, turns = self._law, self._heading_deg, self.drive.knots[2]
-        now_deg = None if reading is None else reading.heading_deg + self._yaw @ self._swing_deg
+        now_deg = None
+        if reading is not None:
+            now_deg = reading.heading_deg + float(self._yaw @ self._swing_deg)
         self._heading_deg = now_deg
         if now_deg is None or last_deg is None or not self.stepping:
             self._error_deg = 0.0

@@ -23,8 +23,8 @@ Amplitude is in [0, 1] and offset in [-1, 1], as fractions of their ranges. Phas
 """
 
 DEFAULT_MAX_AMPLITUDE_DEG = 60.0
-# With more joints, phases drawn at random hardly ever work together.
-MAX_FREE_PHASES = 10
+# With fewer joints a wave has nearly any phases. With more, random ones hardly ever work together.
+MIN_FREE_PHASES, MAX_FREE_PHASES = 4, 10
 
 
 def seed_patterns(space: GaitSpace) -> list[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
@@ -41,7 +41,7 @@ def seed_patterns(space: GaitSpace) -> list[tuple[int, Callable[[np.ndarray], np
         sine_maps += [(7, partial(_stepping, skeleton)), (6, partial(_limb_waves, skeleton))]
     elif 0 < skeleton.is_yaw.sum() < len(skeleton):
         sine_maps.append((5, partial(_wave_per_plane, skeleton)))
-    if skeleton.is_chain and len(skeleton) <= MAX_FREE_PHASES:
+    if skeleton.is_chain and MIN_FREE_PHASES <= len(skeleton) <= MAX_FREE_PHASES:
         sine_maps.append((len(skeleton), _any_phases))
     # A gene that a wave does not decide, such as the period, gets a number of its own.
     still = Wave(*np.zeros((3, 1, len(skeleton))))

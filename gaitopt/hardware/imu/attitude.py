@@ -60,6 +60,8 @@ class Attitude:
         InputError: The mounting in the settings contradicts gravity.
     """
 
+    _yaw_deg: float
+
     def __init__(self, settings: ImuSettings, at_rest: Sequence[Sample]) -> None:
         self._settings = settings
         self._previous = last = at_rest[-1]
@@ -113,7 +115,7 @@ class Attitude:
     def _mount(self, up: Sequence[float] | np.ndarray) -> None:
         left = unit(np.cross(up, self._forward))
         self._robot_to_chip = np.column_stack([np.cross(left, unit(up)), left, unit(up)])
-        self._yaw_deg: float = self._yaw_now_deg()
+        self._yaw_deg = self._yaw_now_deg()
 
     def _yaw_now_deg(self) -> float:
         x, y, _ = self._chip_to_world @ self._robot_to_chip[:, 0]
