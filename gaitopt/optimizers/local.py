@@ -25,8 +25,6 @@ class Neighbourhood(NamedTuple):
     """The first and the last standard deviation of a step, as a share of a gene's range."""
     evaluations: int
     """How many candidates it takes to narrow from one to the other."""
-    scales: np.ndarray | float = 1.0
-    """Multiplies each gene's spread."""
     correlations: np.ndarray | None = None
     """Of the genes within a step, shape (genes, genes). By default there are none."""
     batch: int = 32
@@ -79,7 +77,7 @@ class LocalOptimizer(Optimizer):
         first, last = near.spreads
         spread = first * (last / first) ** min(self._asked_count / near.evaluations, 1.0)
         spread *= min(1.0, USUAL_GENES / len(bounds)) ** 0.5
-        scales = np.where(bounds.periodic, PERIODIC_SCALE, 1.0) * near.scales
+        scales = np.where(bounds.periodic, PERIODIC_SCALE, 1.0)
         grid_step = np.minimum(bounds.to_unit(bounds.lower + bounds.step), 1)
         return np.asarray(np.maximum(spread * scales, MIN_GRID_SPREAD * grid_step))
 

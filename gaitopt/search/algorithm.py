@@ -12,7 +12,7 @@ from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import FRONT_ALGORITHM, Search
 from gaitopt.fast import LANES
 from gaitopt.files.settings import error_context, validate
-from gaitopt.gaits.priors.correlations import gene_correlations, gene_scales
+from gaitopt.gaits.priors.correlations import gene_correlations
 from gaitopt.gaits.priors.seed_patterns import seed_patterns
 from gaitopt.optimizers import OPTIMIZERS, Optimizer, user_optimizers
 from gaitopt.optimizers.base import SeedPattern
@@ -92,12 +92,10 @@ class Algorithm:
 
     def neighbourhood(self, tier: Tier, evaluations: int, is_new: bool) -> Neighbourhood:
         """Where an island of that tier searches. `is_new` if its gait has yet to take shape."""
-        space = self.task.space
-        scales = gene_scales(space, is_new) if self.task.scorer.is_travel else 1.0
-        correlations = gene_correlations(space) if is_new else None
+        correlations = gene_correlations(self.task.space) if is_new else None
         is_short = evaluations < recipe.MIN_GENERATIONS * tier.batch
         batch = min(tier.batch, LANES) if is_short else tier.batch
-        return Neighbourhood(tier.spreads, evaluations, scales, correlations, batch)
+        return Neighbourhood(tier.spreads, evaluations, correlations, batch)
 
     def optimizer(
         self, starts: np.ndarray | None = None, island: int = 0, near: Neighbourhood | None = None

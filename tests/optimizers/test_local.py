@@ -72,10 +72,10 @@ def test_auto_moves_on_a_grid_that_is_coarser_than_its_spread():
     assert search(optimizer, near(grid, np.full(4, 0.75)), 1500).best == 0
 
 
-def test_steps_have_the_given_correlations_and_scales():
-    correlations, scales = np.eye(8), np.array([1] * 7 + [0.5])
+def test_steps_have_the_given_correlations():
+    correlations = np.eye(8)
     correlations[0, 1] = correlations[1, 0] = 0.8
-    keys = {"spreads": (0.05, 0.05), "correlations": correlations, "scales": scales}
+    keys = {"spreads": (0.05, 0.05), "correlations": correlations}
     samples = build(options={"population": 4000}, **keys).ask()
     assert np.corrcoef(samples.T) == pytest.approx(correlations, abs=0.08)
-    assert samples.std(axis=0) == pytest.approx(0.05 * scales, rel=0.1)
+    assert samples.std(axis=0) == pytest.approx(0.05, rel=0.1)

@@ -37,16 +37,6 @@ def test_a_short_chain_is_also_explored_with_any_phases_at_full_amplitude():
     assert phases == pytest.approx(360 * unit)
 
 
-def test_only_a_chain_that_is_to_travel_varies_its_offsets_less():
-    def scales(is_new, **keys):
-        task = new_task(**keys)
-        near = Algorithm(task).neighbourhood(recipe.TIERS[0], 100, is_new)
-        return np.broadcast_to(near.scales, len(task.bounds)).tolist()
-
-    assert scales(True) == [1, 1, 0, 0, 1, 1]
-    assert scales(False) == [1, 1, 0.25, 0.25, 1, 1]
-    assert set(scales(True, objective="turn-left")) == {1}
-    assert set(scales(True, robot="repy-quad-9")) == {1}
 
 
 def test_only_one_parameter_of_a_long_chain_is_correlated_with_itself():

@@ -8,17 +8,8 @@ from gaitopt.gaits.space.gait_space import GaitSpace
 # The shares of a gene's variance that it has in common with its plane, and with the whole chain.
 PLANE_SHARE = 0.5
 CHAIN_SHARE = 0.3
-OFFSET_SCALE = 0.25
 
 
-def gene_scales(space: GaitSpace, is_exploring: bool) -> np.ndarray:
-    """Return a factor for each gene's spread, shape (genes,).
-
-    A chain's fastest gaits have two like half-cycles, and so offsets near 0. An offset matters
-    little at first, so it would wander off before the search can tell.
-    """
-    is_offset = np.array([gene.parameter == "offset" for gene in space.genes])
-    return np.where(is_offset & space.skeleton.is_chain, 0.0 if is_exploring else OFFSET_SCALE, 1.0)
 
 
 def gene_correlations(space: GaitSpace) -> np.ndarray | None:
