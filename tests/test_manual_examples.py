@@ -12,8 +12,9 @@ import pytest
 import gaitopt
 from gaitopt.evaluation.task import Task
 from gaitopt.hardware.servos import load_servos
-from gaitopt.scoring.conditions import PERTURBATIONS, SCREEN, StageSettings
+from gaitopt.scoring.conditions import FAST_STAGES, PERTURBATIONS, SCREEN, StageSettings
 from gaitopt.scoring.verification import is_fragile, robust_score
+from gaitopt.search.recipe import TIERS
 from tests.manual import ROOT, examples, page, sections, table_rows
 
 SMALL_RUN = ["--workers", "1", "--set", "search.evaluations=8", "--set", "search.finalists=1"]
@@ -116,16 +117,15 @@ def test_an_objective_defined_in_a_notebook_scores_the_run(cli, monkeypatch):
 def test_the_table_of_stages_is_the_code_s():
     stages = StageSettings()
     settings = {
-        "`screen`": stages.screen,
+        "`screen`, fast engine": FAST_STAGES.stressed,
+        "`screen`, MuJoCo": stages.screen,
         "`confirm`": stages.confirm,
-        "`verify`, nominal": stages.verify,
-        "`verify`, perturbed": stages.perturbed,
+        "`verify`": stages.verify,
         "`fixed`": stages.fixed,
     }
     actual = {
         name: [
             f"{1000 * each.step_s:g} ms",
-            "low" if each.low_accuracy else "full",
             f"{each.warm_up_s:g} s",
             f"{each.duration_s:g} s",
             f"{each.early_stop_s:g} s" if each.early_stop_s else "",
@@ -134,6 +134,13 @@ def test_the_table_of_stages_is_the_code_s():
     }
     rows = [list(row.values()) for row in table_rows(sections(page("search.md"))["stages"])]
     assert {name: [cell.split(",")[0] for cell in cells] for name, *cells in rows} == actual
+
+
+def test_the_table_of_rounds_is_the_code_s():
+    text = sections(page("search.md"))["rounds"]
+    rows = re.findall(r"(?m)^\| \d \| (.*)% \| (\d+) \|.*\| (\d+) s \|", text)
+    actual = [(100 * tier.share, tier.islands, tier.horizon_s) for tier in TIERS]
+    assert np.array(rows, dtype=float) == pytest.approx(np.array(actual))
 
 
 def as_python(formula):

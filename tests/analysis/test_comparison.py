@@ -200,7 +200,7 @@ def edit_toml(run, change):
 @pytest.mark.parametrize("algorithm", OPTIMIZERS)
 def test_an_absent_key_is_its_value_written_out(fake_run, one_run, algorithm):
     keys = {"search.algorithm": algorithm, "perturbations": list(BASIC_PERTURBATIONS)}
-    planned = gaitopt.load_experiment("snake", keys | {"robot": "y1-pp"})
+    planned = gaitopt.load_experiment("snake", keys | {"robot": "y1-pp", "search.engine": "mujoco"})
     options = {f"search.{algorithm}": planned.search.model_extra[algorithm]}
     new, old = (fake_run(verified=0.1, keys=keys | options) for _ in range(2))
 

@@ -54,7 +54,7 @@ def page(cli, monkeypatch):
 
 def test_a_study_is_one_page_with_the_verdict_first(page, study):
     written = page(study.path)
-    order = [gaitopt.compare(study).verdict, "The search", "Pair by pair", "The best gait"]
+    order = [gaitopt.compare(study).verdict, "The search", "Pair by pair", "Its parameters"]
     places = [written.text.index(words) for words in [*order, "amplitude = [0, 60]"]]
     assert places == sorted(places)
     assert [picture.format for picture in written.pictures] == ["PNG"] * 6 + ["GIF"] + ["PNG"] * 3

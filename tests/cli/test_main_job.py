@@ -39,7 +39,8 @@ def test_the_exported_table_has_the_reported_speed_in_plain_mujoco(cli):
         replayed = cli("simulate", "y1-pitch-yaw-8", *table, "--json")
         assert replayed["speed_m_s"] == pytest.approx(speed, rel=1e-6)
     on_soft_contacts = cli("simulate", "y1-pitch-yaw-8", "gait.csv", "--json")
-    assert on_soft_contacts["speed_m_s"] == pytest.approx(speed, rel=0.05)
+    cushioned = report["best"]["variations"]["cushioned"]
+    assert on_soft_contacts["speed_m_s"] == pytest.approx(cushioned["speed_m_s"], rel=0.05)
     assert replayed["step_m"] >= 2 * speed * 0.99
 
 

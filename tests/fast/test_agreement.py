@@ -134,3 +134,19 @@ def test_a_chain_that_curls_up_is_stopped_by_itself(variation):
     assert reference["self_contact"] == pytest.approx([0, 1], abs=0.1)
     assert fast["saturation"] == pytest.approx(reference["saturation"], abs=0.1)
     assert fast["speed_m_s"].max() < 0.003
+
+
+def test_a_shove_topples_a_standing_robot_when_it_does_in_mujoco():
+    world = world_of("quadruped")
+    for shove, topples in ((0.2, False), (1.5, True)):
+        fast, reference = in_both(world, sines(world, 0, 0), variation=Variation(shove=shove))
+        assert (fast["tilt_max_deg"] > 45) == (reference["tilt_max_deg"] > 45) == topples
+
+
+def test_a_step_up_stops_a_crawler_as_in_mujoco():
+    world = world_of("y1-pp")
+    gait, long = sines(world, 45, np.array([0, -120])), Fidelity(0.002, 12.0, 4.0)
+    free = in_both(world, gait, fidelity=long)[1]["forward_m_s"]
+    assert free > 0.015
+    for stopped in in_both(world, gait, fidelity=long, variation=Variation(edge=3.0)):
+        assert stopped["forward_m_s"] < 0.2 * free

@@ -115,7 +115,7 @@ def test_on_the_command_line(cli, run, arguments, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record: record.update(format_version=3), "format_version is 3"),
+        (lambda record: record.update(format_version=4), "format_version is 4"),
         (lambda record: record["best"].pop("speed_m_s"), "best.speed_m_s: this key is missing"),
     ],
 )

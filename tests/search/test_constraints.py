@@ -50,7 +50,9 @@ def run_to_end(search, change=lambda rows: None):
 
 @pytest.mark.parametrize("algorithm", OPTIMIZERS)
 def test_every_algorithm_ends_feasible_and_near_the_limit(algorithm):
-    search = search_for({"power_w": {"max": 20}}, search={"algorithm": algorithm, "engine": "mujoco"})
+    search = search_for(
+        {"power_w": {"max": 20}}, search={"algorithm": algorithm, "engine": "mujoco"}
+    )
     run_to_end(search)
     assert 17 < search.winner.scores["nominal"] <= 20
     assert search.best_scores["screen"] <= 20

@@ -37,8 +37,6 @@ def test_a_short_chain_is_also_explored_with_any_phases_at_full_amplitude():
     assert phases == pytest.approx(360 * unit)
 
 
-
-
 def test_only_one_parameter_of_a_long_chain_is_correlated_with_itself():
     correlations = gene_correlations(new_task(robot="y1-pitch-yaw-16").space)
     assert np.linalg.eigvalsh(correlations).min() > 0.19

@@ -16,7 +16,7 @@ from gaitopt.scoring.verification import robust_score
 from gaitopt.search import island_jobs, recipe
 from gaitopt.search.island_jobs import IslandJob
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
-from tests.search.made_up import run_to_end
+from tests.search.made_up import run_on, run_to_end
 
 EITHER_ENGINE = pytest.mark.parametrize("engine", ["fast", "mujoco"])
 
@@ -236,3 +236,23 @@ def test_a_restart_begins_with_its_best_candidates_and_ends_no_worse(new_search,
 def test_the_variations_that_an_experiment_chose_are_kept(new_search, keys, variations):
     rows = run_to_end(search := new_search(2000, **keys), rugged)
     assert set(rows["variation"][rows["fidelity"] == search.task.search_stage]) == variations
+
+
+@EITHER_ENGINE
+def test_the_winner_goes_straight_where_it_is_verified_though_screening_errs(new_search, engine):
+    def fill(rows):
+        rows["score"], rows["status"], rows["violation"] = 1.0, "ok", 0.0
+        error_deg_s = np.where(rows["fidelity"] == "screen", 6.0, 0.0)
+        rows["turn_deg_s"] = rows["turn_deg_cycle"] = rows["genes"][:, 2] + error_deg_s
+        rows["period_s"], rows["duration_s"] = 1.0, 20.0
+        rows["score"] *= np.sinc(rows["turn_deg_s"] * 20 / 360)
+
+    run_on(search := new_search(6000, engine=engine), fill)
+    assert abs(search.winner.genes[2]) < 1
+
+
+def test_a_long_search_has_a_winner_early(new_search, monkeypatch):
+    monkeypatch.setitem(recipe.FIRST_CHECKPOINT, "fast", 600)
+    rows = run_to_end(new_search(6000), rugged)
+    first_verified = (rows["fidelity"] == "verify").argmax()
+    assert rows["candidate"][:first_verified].max() == 599

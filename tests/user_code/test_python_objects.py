@@ -77,6 +77,7 @@ def test_numpy_values_paths_and_robots_give_the_experiment_of_the_file(user):
             "gait": {"Controller": np.str_("sine"), "period": 1.0, "amplitude": np.array([0, 60])},
             "ground": {"kind": "rough", "seed": range(2), "slope": None},
             "search": {"algorithm": "de", "finalists": np.array(1), "de": {"population": 10}},
+            "search.init": np.str_("uniform"),
             "search.evaluations": np.int64(40),
         }
         assert gaitopt.load_experiment(objects).to_toml() == expected.to_toml()

@@ -60,7 +60,9 @@ class _Row:
         convert = integer if isinstance(field, Integer) else code
         values = np.broadcast_to(np.asarray(value, dtype=object), field.places.shape)
         # Of a symmetric matrix, this keeps the lower triangle.
-        for place, number in dict(zip(field.places.ravel().tolist(), values.flat, strict=True)).items():
+        for place, number in dict(
+            zip(field.places.ravel().tolist(), values.flat, strict=True)
+        ).items():
             if number is not self._loaded.get(place):
                 tracing.builder.store(convert(number), self._place(place))
                 self._loaded.pop(place, None)

@@ -10,8 +10,6 @@ PLANE_SHARE = 0.5
 CHAIN_SHARE = 0.3
 
 
-
-
 def gene_correlations(space: GaitSpace) -> np.ndarray | None:
     """Return the genes' correlations, shape (genes, genes), or None if all are independent.
 

@@ -76,3 +76,14 @@ def test_a_run_tries_only_the_perturbations_that_it_names(tmp_path):
     assert list(run.gait.verification["variations"]) == ["nominal", "weak", "loose"]
     with pytest.raises(InputError, match=r"perturbations.*'lose'.*loose"):
         gaitopt.load_experiment("caterpillar", {"perturbations": "lose"})
+
+
+def test_a_step_is_made_of_a_model_s_own_floor(tmp_path):
+    (path := tmp_path / "robot.xml").write_text("""<mujoco><worldbody>
+        <geom type="plane" size="1 1 1" friction="0.37" solref="0.03 1"/>
+        <body pos="0 0 .05"><freejoint/><geom size=".05"/>
+        <body pos=".1 0 0"><joint name="j"/><geom size=".05"/></body></body></worldbody>
+        <actuator><position joint="j" kp="1"/></actuator></mujoco>""")
+    model = World(gaitopt.load_robot(path), Ground()).with_edge(0.5).model
+    (step,) = np.flatnonzero(model.geom_type == mujoco.mjtGeom.mjGEOM_BOX.value)
+    assert (model.geom_friction[step, 0], model.geom_solref[step, 0]) == (0.37, 0.03)
