@@ -145,7 +145,7 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
 def _sine_ranges(robot: Robot, controller: str) -> Iterator[Setting]:
     """Yield the period, and the amplitude and the offset if the controller has them."""
     skeleton = robot.skeleton
-    half_range_deg = float(np.median(skeleton.upper_deg - skeleton.lower_deg)) / 2
+    half_range_deg = float(np.max(skeleton.upper_deg - skeleton.lower_deg)) / 2
     amplitude_deg = math.ceil(min(MAX_AMPLITUDE_DEG, half_range_deg))
     pendulum_s = leg_ranges.pendulum_period_s(max(robot.size_m) / 2)
     # A sine's greatest rate is 2π amplitude / period.

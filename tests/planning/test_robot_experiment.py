@@ -138,3 +138,8 @@ def test_init_writes_out_what_run_would_choose(cli, robot):
 def test_a_wrong_name_gets_the_nearest_robot_or_experiment(name, message):
     with pytest.raises(InputError, match=message):
         plan_runs(name)
+
+
+def test_joints_that_are_all_but_locked_do_not_narrow_the_others():
+    limits = {"robot.limits_deg": {"j1": [-0.01, 0.01], "j3": [-0.01, 0.01]}}
+    assert chosen("y1-pyp", limits).table["gait"]["amplitude"] == [0, 60]
