@@ -298,7 +298,10 @@ class MultiFidelitySearch:
         """Confirm the best screened candidates, and verify the finalists."""
         selector, self._verified_at = self.selector, self.searched
         yield from selector.verify_baselines(self._reflex_off.baselines)
-        yield from selector.confirm(recipe.CONFIRMED_AT_A_CHECKPOINT)
+        # A wide search has many results that screening cannot tell apart.
+        yield from selector.confirm(
+            max(recipe.CONFIRMED_AT_A_CHECKPOINT, recipe.FINALS * self.width)
+        )
         yield from selector.verify_finalists(self._settings.finalists)
         yield from selector.verify_near_misses()
         yield from selector.verify_each(self._reflex_off.finalists)
