@@ -8,7 +8,6 @@ from gaitopt.gaits.priors.correlations import gene_correlations
 from gaitopt.planning.plan import load_experiment
 from gaitopt.scoring.conditions import STRESS, stress_variations
 from gaitopt.scoring.stage import Stage
-from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.requests import Request
 
