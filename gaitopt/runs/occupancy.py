@@ -60,8 +60,10 @@ class Occupancy:
                 "workers, or larger batches: raise search.population."
             )
         enough = min(math.ceil(1.5 * islands * workers / max(self._occupied, 1)), MAX_ISLANDS)
+        problem += ", because the search waits for its own episodes. Use fewer workers, or"
+        if enough <= islands:
+            return f"{problem} raise search.evaluations in a new run."
         return (
-            f"{problem}, because the search waits for its own episodes. Use fewer workers, or "
-            f"set search.islands = {enough} in a new run. More islands make a search wider "
-            "and shallower, so compare the gaits as well as the time."
+            f"{problem} set search.islands = {enough} in a new run. More islands make a search "
+            "wider and shallower, so compare the gaits as well as the time."
         )

@@ -199,6 +199,13 @@ def test_idle_workers_are_reported_once_with_the_key_to_change(occupied, episode
     assert [words in text for text in advice] == ([True] if words else [])
 
 
+def test_a_search_with_more_islands_than_can_be_set_is_not_told_to_set_them():
+    occupancy = Occupancy()
+    for now in range(1, 60):
+        occupancy.tick(1.0, now, [], 1000)
+    assert occupancy.advice(1000, islands=2000).endswith("search.evaluations in a new run.")
+
+
 def test_workers_that_were_idle_before_a_search_grew_are_not_reported():
     occupancy = Occupancy()
     for now in range(1, 60):
