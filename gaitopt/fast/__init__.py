@@ -4,7 +4,7 @@ It reads the compiled MuJoCo model and approximates its contacts, so it ranks ga
 judges them. To read it, begin with `kernel.dynamics`.
 
     support     what a world must be for the engine to run it
-    model/      reads MuJoCo's model into `records`
+    model/      reads MuJoCo's model into `records`, which `layout` places in memory
     kernel/     the physics, in Python that `compiler` traces into machine code
     engine      runs batches, which `outcomes` turns into `Cycles`
 """

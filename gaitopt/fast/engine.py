@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gaitopt.fast import records
+from gaitopt.fast.layout import PerLane
 from gaitopt.fast.model import hinges
 from gaitopt.fast.model.patches import Surface
 from gaitopt.fast.model.shapes import self_collision_tables
 from gaitopt.fast.model.tree import Tree
 from gaitopt.fast.outcomes import as_cycles
-from gaitopt.fast.records import SLOTS, TABLES, Batch, Episode, Outcome, PerLane, Tally
+from gaitopt.fast.records import SLOTS, TABLES, Batch, Episode, Outcome, Tally
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.scene import whole_step
 from gaitopt.scoring.conditions import Fidelity, Variation

@@ -26,7 +26,8 @@ from gaitopt.fast.kernel.lanes import (
     where,
 )
 from gaitopt.fast.kernel.memory import Memory, routine
-from gaitopt.fast.records import BODY, FOOT, SELF, Episode, Field, Outcome
+from gaitopt.fast.layout import Field
+from gaitopt.fast.records import BODY, FOOT, SELF, Episode, Outcome
 
 
 def run_episodes(memory: Memory) -> None:

@@ -22,7 +22,8 @@ from gaitopt.fast.kernel.lanes import (
     tracing,
     vector_of,
 )
-from gaitopt.fast.records import TABLES, Field, Integer, PerLane, Record
+from gaitopt.fast.layout import Field, Integer, PerLane, Record
+from gaitopt.fast.records import TABLES
 
 _POINTER = ir.PointerType()
 _ENTRY = ir.FunctionType(ir.VoidType(), [_POINTER])
