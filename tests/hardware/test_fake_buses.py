@@ -71,6 +71,8 @@ def test_feetech_client_reads_the_model_the_sign_the_mode_and_the_faults(plug_in
             assert theirs in client.getRxPacketError(client.ReadPos(1)[2])
             assert ours in feetech.FAULTS[bit]
         assert feetech.BAD_SUPPLY == scservo_sdk.ERRBIT_VOLTAGE
+        board.servos[2].trip(feetech.BAD_SUPPLY)
+        assert "voltage" in client.getRxPacketError(client.ReadPos(2)[2])
 
 
 def test_the_fake_sts_has_the_addresses_of_feetechs_client():
