@@ -30,6 +30,7 @@ from llvmlite import ir
 from scipy.stats import spearmanr
 
 import gaitopt
+from benchmarks.legged_robots import FILES
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.task import Task
 from gaitopt.fast import compiler
@@ -48,7 +49,6 @@ from gaitopt.storage.rows import OK
 
 TUNED_ON = ("snake", "y1-pitch-yaw-16", "repy-quad-9", "quadruped", "go1", "phantomx")
 OTHERS = ("y1-pitch-8", "repy-tripod-7-built", "hexapod", "a1")
-FILES = {"go1": "go1/scene.xml", "a1": "a1/a1.urdf", "phantomx": "phantomx/urdf/phantomx.urdf"}
 LINES = 8
 KEPT_SHARE = 0.9
 FLOPS = {"fadd": 1, "fmul": 1, "fdiv": 1, "llvm.sqrt": 1, "llvm.fma": 2}

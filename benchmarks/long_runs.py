@@ -13,22 +13,22 @@ import sys
 from pathlib import Path
 
 from benchmarks.cpu.__main__ import ROBOTS, spread
-from benchmarks.cpu.trials import children_cpu_s
+from benchmarks.cpu.trials import cached, children_cpu_s
 
 UNTUNED_SEEDS = range(301, 306)
 
 
 def trial(command: list[str], folder: Path, assignments: list[str]) -> dict:
     """The winner's figures, and the CPU time of the whole process."""
-    record = folder.with_name(f"{folder.name}.json")
-    if not record.exists():
+
+    def run() -> dict:
         words = ["run", "snake", "--workers=1", f"--out={folder}", "--json"]
         words += [f"--set={each}" for each in assignments]
         before_s = children_cpu_s()
         done = subprocess.run([*command, *words], capture_output=True, check=True)
-        figures = json.loads(done.stdout)["best"] | {"cpu_s": children_cpu_s() - before_s}
-        record.write_text(json.dumps(figures))
-    return json.loads(record.read_text())
+        return json.loads(done.stdout)["best"] | {"cpu_s": children_cpu_s() - before_s}
+
+    return cached(folder.with_name(f"{folder.name}.json"), run)
 
 
 def main() -> None:

@@ -23,7 +23,7 @@ BASELINES = {"A": baselines.usual_script, "B": baselines.experts_script}
 UNTUNED_SEEDS = 100
 
 
-def _cached(path: Path, compute: Callable[[], dict]) -> dict:
+def cached(path: Path, compute: Callable[[], dict]) -> dict:
     if not path.exists():
         path.write_text(json.dumps(compute()))
     return json.loads(path.read_text())
@@ -43,7 +43,7 @@ def _checked(robot: str, frames_deg: np.ndarray, speed_m_s: float) -> dict:
 def baseline_trial(folder: Path, robot: str, name: str, seed: int) -> dict:
     """Run a baseline and verify its finalists. The verification's CPU is not counted."""
     stem = f"{robot}-{name}-{seed}"
-    found = _cached(folder / f"{stem}.json", lambda: asdict(BASELINES[name](_mjcf(robot), seed)))
+    found = cached(folder / f"{stem}.json", lambda: asdict(BASELINES[name](_mjcf(robot), seed)))
 
     def verified() -> dict:
         body, times_s = (
@@ -55,7 +55,7 @@ def baseline_trial(folder: Path, robot: str, name: str, seed: int) -> dict:
         speeds = [gaitopt.simulate(body, gait).metrics["speed_m_s"] for gait in gaits]
         return {"cpu_s": found["cpu_s"]} | _checked(robot, tables[np.argmax(speeds)], max(speeds))
 
-    return _cached(folder / f"{stem}-verified.json", verified)
+    return cached(folder / f"{stem}-verified.json", verified)
 
 
 def gaitopt_trial(folder: Path, robot: str, name: str, seed: int, search: dict) -> dict:
@@ -74,7 +74,7 @@ def gaitopt_trial(folder: Path, robot: str, name: str, seed: int, search: dict) 
         return spent | _checked(robot, frames_deg, report["best"]["speed_m_s"])
 
     settings = "".join(f"-{value:g}" for value in search.values())
-    return _cached(folder / f"{robot}-gaitopt-{name}{settings}-{seed}.json", run)
+    return cached(folder / f"{robot}-gaitopt-{name}{settings}-{seed}.json", run)
 
 
 def children_cpu_s() -> float:

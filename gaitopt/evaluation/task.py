@@ -91,7 +91,7 @@ class Task:
 
         search = experiment.search
         randomised = conditions.random_robots(search.random_robots, experiment.seed)
-        tried = experiment.perturbations or BASIC_PERTURBATIONS
+        self.perturbations = tried = experiment.perturbations or BASIC_PERTURBATIONS
         stressed = conditions.stress_variations(tried)
         self.variations = (
             {NOMINAL: Variation(role=Role.NOMINAL)} | PERTURBATIONS | randomised | stressed

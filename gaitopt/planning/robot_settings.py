@@ -127,8 +127,10 @@ def _leg_ranges(robot: Robot, objective: Weighted) -> Iterator[Setting]:
     periods_s = leg_ranges.period_grid_s(legs)
     yield Setting("gait.period", periods_s, reason)
     for_size = f", for legs of {legs.length_m:.2g} m"
-    max_speed_m_s = math.sqrt(BOUNCING_FROUDE * GRAVITY_M_S2 * standing(robot).height_m)
-    max_stride_m = max_speed_m_s * periods_s["range"][0] if _may_bounce(robot) else math.inf
+    max_stride_m = math.inf
+    if _may_bounce(robot):
+        max_speed_m_s = math.sqrt(BOUNCING_FROUDE * GRAVITY_M_S2 * standing(robot).height_m)
+        max_stride_m = max_speed_m_s * periods_s["range"][0]
     for name, span in leg_ranges.travel_ranges(legs, wanted_signs(objective)).items():
         if name == "stride_m" and max(map(abs, span)) > max_stride_m:
             span = rounded_range(*np.clip(span, -max_stride_m, max_stride_m))

@@ -16,7 +16,7 @@ from gaitopt.files.pinned import make_folder, remove_file
 from gaitopt.gaits.formats import WINNER_FILE, WRITERS, load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.optimizers.pareto import non_dominated
-from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, NOMINAL
+from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.motion_words import STANDS_STILL
 from gaitopt.scoring.verification import robust_score
 from gaitopt.search.pareto.front_gaits import front_gaits
@@ -58,7 +58,7 @@ class WinnerFiles:
 
     def __init__(self, run: Path, record: RunRecord, task: Task) -> None:
         self._run, self._record, self._task = run, record, task
-        self._variations = [NOMINAL, *(task.experiment.perturbations or BASIC_PERTURBATIONS)]
+        self._variations = [NOMINAL, *task.perturbations]
         self.kept: list[_GaitFile] = []
         if record.restarts and record.best:
             saved = [each.candidate for each in record.front] or [record.best.candidate]

@@ -37,10 +37,13 @@ class IslandPlan(NamedTuple):
     turn_error_deg_s: float = 0.0
     """That of its start. See `Criteria`."""
 
+    @property
+    def settings(self) -> recipe.Tier:
+        return recipe.SINGLE if self.tier is None else recipe.TIERS[self.tier]
+
     def criteria(self, task: Task, horizon_s: float | None = None) -> Criteria:
         """How it judges, over its tier's horizon unless another is given."""
-        tier = recipe.SINGLE if self.tier is None else recipe.TIERS[self.tier]
-        return Criteria(task, horizon_s or tier.horizon_s, self.turn_error_deg_s)
+        return Criteria(task, horizon_s or self.settings.horizon_s, self.turn_error_deg_s)
 
 
 class Island:
@@ -50,13 +53,13 @@ class Island:
 
     1. Sample a seed pattern, and start the optimiser at the best sample.
     2. Score each of the optimiser's batches under the next of the tier's stress variations.
-    3. Score its best few again under every stress. These finals are its result.
+    3. Score its best few again under each perturbation. These finals are its result.
     """
 
     def __init__(self, algorithm: Algorithm, plan: IslandPlan, numbering: Numbering) -> None:
         self._algorithm, self.plan, self._numbering = algorithm, plan, numbering
         self._task = task = algorithm.task
-        self._tier = recipe.SINGLE if plan.tier is None else recipe.TIERS[plan.tier]
+        self._tier = plan.settings
         self._merit, self._criteria = Merit(bool(task.limits)), plan.criteria(task)
         self.optimizer: Optimizer | None = None
         self.searched = self._batches = 0
@@ -178,6 +181,10 @@ class Island:
         return np.resize(genes, (recipe.FINALS, genes.shape[1]))
 
 
+def final_request(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Request:
+    return Request(numbers, genes, task.search_stage, task.final_variations, engine)
+
+
 def screen_finals(task: Task, engine: str, numbers: np.ndarray, genes: np.ndarray) -> Steps[Finals]:
-    request = Request(numbers, genes, task.search_stage, task.final_variations, engine)
+    request = final_request(task, engine, numbers, genes)
     return request, (yield request)[1]

@@ -8,7 +8,7 @@ import numpy as np
 from gaitopt.evaluation.task import Task
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
-from gaitopt.search.island import Finals, Island, IslandPlan
+from gaitopt.search.island import Finals, Island, IslandPlan, final_request
 from gaitopt.search.requests import Request, results_of, run_here
 from gaitopt.storage.rows import OK, join_rows
 
@@ -64,7 +64,7 @@ class IslandJob(NamedTuple):
 
     def _final_request(self, task: Task, genes: np.ndarray) -> Request:
         numbers = np.arange(self.stop - recipe.FINALS, self.stop)
-        return Request(numbers, genes, task.search_stage, task.final_variations, self.plan.engine)
+        return final_request(task, self.plan.engine, numbers, genes)
 
     def _final_rows(self, task: Task) -> np.ndarray:
         genes = np.zeros((recipe.FINALS, len(task.bounds)))

@@ -53,7 +53,7 @@ MIN_GENERATIONS = 16
 # Of a new island's candidates, for samples of a seed pattern.
 SAMPLES_SHARE = 0.15
 MIN_SAMPLES, MAX_SAMPLES = 128, 1000
-# How many of its best candidates an island scores again at its end, under every stress.
+# How many of its best candidates an island scores again at its end, under each perturbation.
 FINALS = 3
 # They are chosen from this many of its last batches.
 RECENT_BATCHES = 4

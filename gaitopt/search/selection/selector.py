@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitopt.evaluation.task import Task
-from gaitopt.scoring.conditions import BASIC_PERTURBATIONS, FAST, NOMINAL
+from gaitopt.scoring.conditions import FAST, NOMINAL
 from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import failed_score, robust_score
@@ -36,7 +36,7 @@ class CandidateSelector:
 
     def __init__(self, task: Task) -> None:
         self._task = task
-        self._perturbations = task.experiment.perturbations or BASIC_PERTURBATIONS
+        self._perturbations = task.perturbations
         self.best_confirmed = -math.inf
         """The best nominal score at the confirm stage."""
         self.winner: Candidate | None = None
