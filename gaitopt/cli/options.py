@@ -59,6 +59,9 @@ GotoOption = Annotated[
     list[str] | None,
     typer.Option("--goto", metavar="X,Y", help="A waypoint in metres. Repeat it for a route."),
 ]
+DriveOption = Annotated[
+    str | None, option("F,S,T", "A command: forward and sideways in m/s, and turn in deg/s.")
+]
 ToleranceOption = Annotated[
     float | None, option("M", "How near each waypoint to come. Default: half a body length.")
 ]
@@ -94,6 +97,12 @@ BaudOption = Annotated[int | None, option("N", "Default: the hardware file's, or
 RateOption = Annotated[
     float | None, option("HZ", "Frames a second. Default: the hardware file's, or the robot's.")
 ]
+
+
+def is_given(context: typer.Context, name: str) -> bool:
+    """Whether an option was on the command line, even with its default value."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
 
 
 def ground_keys(assignments: list[str] | None) -> dict[str, Any]:

@@ -66,7 +66,8 @@ def _name_of(folder: Path) -> str:
 def write_firmware(destination: Path) -> list[Path]:
     """Write the firmware's sources, and return their paths."""
     source, folder = BUNDLED / "firmware", user_path(destination)
-    paths = [source / "Makefile", source / "main.c", *sorted(source.glob("gaitopt_servo/*"))]
+    paths = [source / "Makefile", source / "main.c", *sorted(source.glob("gaitopt_*/*"))]
+    paths += sorted(path for path in source.glob("libraries/**/*") if path.is_file())
     return _write_new({folder / path.relative_to(source): path.read_bytes() for path in paths})
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,13 +24,21 @@ from gaitopt.storage.rows import DIVERGED, FAILED, FELL, OBJECTIVE_FIELDS, OK, U
 EPISODES_PER_BATCH = {MUJOCO: 64, FAST: 1024}
 
 
-def evaluate(task: Task, rows: np.ndarray) -> np.ndarray:
+class Trial(Protocol):
+    """Says what to play, for rows whose genes do not. See `trials`."""
+
+    def evaluate(self, task: Task, rows: np.ndarray) -> np.ndarray: ...
+
+
+def evaluate(task: Task, rows: np.ndarray, trial: Trial | None = None) -> np.ndarray:
     """A copy of `rows` with each episode's status, score and metrics filled in.
 
     A row's result depends on that row alone, however the rows are shared among workers.
     A new candidate's period is lengthened here to suit the servos. That takes the gait's angles,
     and a driver that computed them for legs could feed only ten workers.
     """
+    if trial:
+        return trial.evaluate(task, rows)
     rows = rows.copy()
     for (stage, engine, ground, fidelity, _), spans in _groups(task, rows).items():
         positions = np.concatenate([np.arange(start, stop) for start, stop, _ in spans])
@@ -50,8 +58,8 @@ def evaluate(task: Task, rows: np.ndarray) -> np.ndarray:
                 run = task.fast_engines[ground].run
                 cycles = run(tables.frames_deg, tables.periods_s, fidelity, own.tolist(), fall)
             else:
-                cycles = _run_mujoco(task, batch, tables, fidelity, own[0], fall)
-            _fill_results(task, batch, cycles, fidelity)
+                cycles = run_mujoco(task, batch, tables, fidelity, own[0], fall)
+            fill_results(task, batch, cycles, fidelity)
             rows[at[usable]] = batch
     return rows
 
@@ -74,7 +82,7 @@ def _groups(
     return groups
 
 
-def _run_mujoco(
+def run_mujoco(
     task: Task,
     rows: np.ndarray,
     tables: Tables,
@@ -97,7 +105,7 @@ def _run_mujoco(
     return cycles
 
 
-def _fill_results(task: Task, rows: np.ndarray, cycles: Cycles, fidelity: Fidelity) -> None:
+def fill_results(task: Task, rows: np.ndarray, cycles: Cycles, fidelity: Fidelity) -> None:
     """Write the status, metrics, violation and scores of `rows`, which are of one stage."""
     metrics, measured = measure(cycles, task.robot), cycles.measured
     for name, column in metrics.items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaitopt import fast
 from gaitopt.errors import GaitoptError, InputError
+from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.formats import load_gait
@@ -32,7 +33,7 @@ from gaitopt.scoring.conditions import (
 )
 from gaitopt.scoring.constraints import limits_of
 from gaitopt.scoring.objective_list import as_objective, main_position
-from gaitopt.scoring.objectives import Scorer
+from gaitopt.scoring.objectives import DRIVE, Scorer
 from gaitopt.scoring.stage import Stage
 from gaitopt.simulation.world import World
 from gaitopt.storage.folder import RunFolder
@@ -83,6 +84,8 @@ class Task:
             raise InputError(f"gait: {taken.pop()!r} is a result's name. Rename that parameter.")
         self.scorers = _scorers(experiment, self.robot)
         """One for each of the experiment's `objectives`, or for its only one."""
+        self.is_drive = _is_drive(experiment, self.space)
+        """Whether the winner is to follow commands."""
         self.main_objective = main_position(experiment.objectives or ())
         self.scorer = self.scorers[self.main_objective]
         domains = [gene.domain for gene in self.space.genes]
@@ -237,6 +240,16 @@ def _adapted(search: Search, stages: StageSettings) -> StageSettings:
     refined = StageSettings(*(fidelity.at_least(first) for fidelity in stages))
     finely = stages.finely_stressed.at_least(stressed)
     return refined._replace(screen=screen, fixed=fixed, stressed=stressed, finely_stressed=finely)
+
+
+def _is_drive(experiment: Experiment, space: GaitSpace) -> bool:
+    if DRIVE not in objective_weights(experiment):
+        return False
+    if experiment.objective != DRIVE or experiment.objectives:
+        raise InputError(f'objective: {DRIVE!r} mixes with no other. Write objective = "{DRIVE}".')
+    if space.closed_loop:
+        raise InputError(f"gait: a gait for {DRIVE!r} is tables alone. Remove the reflex.")
+    return True
 
 
 def _scorers(experiment: Experiment, robot: Robot) -> list[Scorer]:

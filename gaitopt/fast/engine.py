@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.fast import records
+from gaitopt.fast import imu_law, records
 from gaitopt.fast.layout import PerLane
 from gaitopt.fast.model import hinges
 from gaitopt.fast.model.patches import Surface
@@ -72,6 +72,7 @@ class FastEngine:
         fidelity: Fidelity,
         variations: Sequence[Variation],
         fall: Fall | None = None,
+        steering: imu_law.Steering | None = None,
     ) -> Cycles:
         """Play one episode of each gait table. Its result does not depend on the others.
 
@@ -81,6 +82,7 @@ class FastEngine:
             fidelity: The step and the length. Every episode is run in full, and at full accuracy.
             variations: One for each episode.
             fall: If given, an episode ends when its robot has fallen.
+            steering: If given, a drive gait under an IMU law adds its angles to the tables.
         """
         rate_hz = self._world.robot.skeleton.frame_rate_hz
         step_s = whole_step(self._world.robot, fidelity.step_s)
@@ -111,7 +113,12 @@ class FastEngine:
             "angles": frames_deg,
             "paths": np.zeros((len(episodes), points, Tally.sample.places.size), np.float32),
             "outcomes": Outcome.table(len(episodes)),
+            "gains": imu_law.gain_table(steering, len(episodes)),
         }
+        frames = int(Episode.column(episodes, "frames").max(initial=0))
+        shared = imu_law.shared_tables(steering, self._world, frames)
+        shared["hinges"] = self._hinges(step_s)
+        attitudes = imu_law.past_attitudes(steering, self._world)
         per_call = max(1, ROWS_PER_CALL // max(rows, points))
         for first in range(0, len(episodes), per_call):
             some = {name: table[first : first + per_call] for name, table in tables.items()}
@@ -119,7 +126,7 @@ class FastEngine:
             flat = {
                 name: np.ravel(table).astype(np.float32, copy=False) for name, table in some.items()
             }
-            self._call(flat | {"batch": batch, "hinges": self._hinges(step_s)}, starts)
+            self._call(flat | shared | {"batch": batch}, starts, attitudes)
         tables["batch"] = Batch.table(**settings)
         return as_cycles(self._world, tables, settings["steps_per_frame"], periods_s)
 
@@ -162,7 +169,9 @@ class FastEngine:
             "tally": records.Tally.table(least_upright=1.0, least_height=math.inf),
         }
 
-    def _call(self, batch: dict[str, np.ndarray], starts: list[dict[str, np.ndarray]]) -> None:
+    def _call(
+        self, batch: dict[str, np.ndarray], starts: list[dict[str, np.ndarray]], attitudes: int
+    ) -> None:
         """Lay out the lanes' memory, and run the kernel, which fills `paths` and `outcomes`."""
         from gaitopt.fast.compiler import load  # LLVM is needed only now.
 
@@ -185,6 +194,7 @@ class FastEngine:
             "touches": len(records.KINDS_OF_TOUCH),
         }
         working |= {"placed": len(tables["shapes"]), "near_pairs": len(tables["pairs"])}
+        working |= {"law_state": 1, "attitudes": attitudes, "steering": links}
         for name, rows in working.items():
             record = TABLES[name]
             tables[name] = _zeros(

@@ -303,6 +303,41 @@ class Outcome(Shared):
     saturated_steps, load_squared = Field(), Field()
 
 
+# A drive gait's law. A batch without one has no row of `Law`.
+
+
+class Law(Shared):
+    knots, table_frames = Integer(), Integer()
+    """The table `swings` has the shape (speeds, knots of turn, frames, joints)."""
+    frame_s = Field()
+    rest_axes = Field(3, 3)
+    """Those of the base, which an IMU counts its angles from."""
+    most_error, most_level, most_turn = Field(), Field(), Field()
+
+
+class LawJoint(Shared):
+    yaw, level = Field(), Field(2)
+
+
+class Gains(Shared):
+    """An episode's gains, as in `ImuLaw`, its speed's row in `swings`, and its first error."""
+
+    heading_gain, heading_integral_gain, heading_lag_s = Field(), Field(), Field()
+    level_gain, level_rate_gain_s, level_lag_s = Field(), Field(), Field()
+    command, first_error = Field(), Field()
+
+
+class LawState(PerLane):
+    heading, swing_yaw = Field(), Field()
+    error, smooth, trim, level = Field(), Field(), Field(), Field(2)
+
+
+class Attitude(PerLane):
+    """The base's heading, roll and pitch. Row n is that of n frames ago."""
+
+    angles = Field(3)
+
+
 TABLES: dict[str, type[Record]] = {
     "scene": Scene,
     "links": Link,
@@ -340,6 +375,14 @@ TABLES: dict[str, type[Record]] = {
     "state": LaneNumber,
     "paths": Number,
     "outcomes": Number,
+    "law": Law,
+    "law_joints": LawJoint,
+    "gains": Number,
+    "swings": Number,
+    "imu_errors": Number,
+    "law_state": LawState,
+    "attitudes": Attitude,
+    "steering": LaneNumber,
 }
 """The kernel's arguments. `state` spans the tables that a variation sets, from `base` to `tally`,
 and `starts` holds a first value of `state` for each variation."""

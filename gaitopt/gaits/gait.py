@@ -83,6 +83,15 @@ class Gait:
                     "gait as CSV to try it on this one."
                 )
 
+    def require_drive(self) -> Drive:
+        """Return `drive`, or raise InputError if the gait follows no commands."""
+        if self.drive is None:
+            raise InputError(
+                "this gait follows no commands of speed and turn. Search for one that does with "
+                "`gaitopt run ROBOT --set objective=drive`."
+            )
+        return self.drive
+
     def require_open_loop(self, remedy: str) -> None:
         """Raise InputError, ending with `remedy`, if the gait has reflexes."""
         if self.closed_loop:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gaitopt.errors import GaitoptError, warn
+from gaitopt.gaits.drive import Imu
 from gaitopt.hardware.connection import LinkLostError
 from gaitopt.hardware.monitor import Monitor, ServoFault
 from gaitopt.hardware.pacing import FrameClock, InstantClock
@@ -34,6 +35,8 @@ class Board:
         self.reports_position = servos.protocol.reports_position
         self.sensors: Sensors | None = None
         self.pose: PoseFunction | None = None
+        self.imu: Imu | None = None
+        """A simulated robot's own."""
 
     def connect(self) -> np.ndarray | None:
         """Prepare for frames. Returns the joints' angles in degrees, or None if unknown."""

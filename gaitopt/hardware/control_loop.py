@@ -12,6 +12,7 @@ from gaitopt.gaits.table import RAMP_S, played_deg, ramp
 from gaitopt.hardware.angle_log import AngleLog
 from gaitopt.hardware.boards import Board, Sensors
 from gaitopt.hardware.connection import LinkLostError
+from gaitopt.hardware.drive_mixer import DriveMixer
 from gaitopt.hardware.mixer import Mixer
 from gaitopt.hardware.monitor import ServoFault
 from gaitopt.hardware.pacing import MotionTime, Pacer
@@ -34,7 +35,7 @@ class ControlLoop:
     def __init__(
         self,
         board: Board,
-        mixer: Mixer,
+        mixer: Mixer | DriveMixer,
         reflexes: Reflexes,
         sensors: Sensors | None,
         log: AngleLog | None,
@@ -76,7 +77,7 @@ class ControlLoop:
     def summary(self) -> dict[str, Any]:
         tracking = self._log.summary() if self._log else {}
         stalls = {"stalls": self._motion.stalls, "behind_s": round(self._motion.behind_s, 6) + 0.0}
-        timing = self._pacer.summary() | stalls
+        timing = self._pacer.summary() | stalls | self.mixer.summary()
         return {"stopped_by": self.stopped_by, **timing, **tracking, **self._board.summary()}
 
     def _approach_rest(self, start_deg: np.ndarray) -> bool:
@@ -103,19 +104,22 @@ class ControlLoop:
         motion, time_s, end_s = self._motion, 0.0, math.inf
         for clock_s in self._pacer:
             previous_s, time_s = time_s, motion.at(clock_s)
+            gait_deg = self.mixer.angles_at(time_s)
+            if self.mixer.has_fallen:
+                self.stop("fall")
             if end_s == math.inf and clock_s >= duration_s:
                 self.stop("duration")
                 end_s = max(previous_s, duration_s - motion.behind_s)
             elif end_s == math.inf and self.stopped_by:
                 end_s = time_s
-            gait_deg = self.mixer.angles_at(time_s)
             with self._deferring_errors():
                 if each_frame and not self._failure:
                     correction_deg = _correction(each_frame, time_s, gait_deg)
                 if self._reflexes and self._sensors and not self._failure:
                     reflex_deg = self._reflexes.step(self._sensors, self.mixer.shares)
+            ramp_in = 1.0 if self.mixer.ramps_in else ramp(time_s)
             wanted_deg = played_deg(
-                rest_deg, gait_deg + correction_deg, ramp(time_s), reflex_deg, ramp(time_s - end_s)
+                rest_deg, gait_deg + correction_deg, ramp_in, reflex_deg, ramp(time_s - end_s)
             )
             angles = servos.limited(wanted_deg)
             if not self._pacer.send(self._board.write, servos.encode(angles)):

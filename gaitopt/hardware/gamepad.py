@@ -24,11 +24,13 @@ class GamepadState(NamedTuple):
         forward: The left stick, from -1 (pulled back) to 1 (pushed away). 0 in the dead zone.
         left: The left stick, from -1 (right) to 1 (left). 0 in the dead zone.
         pressed: SDL's names of the buttons that went down since the previous reading.
+        aside: The right stick, from -1 (right) to 1 (left).
     """
 
     forward: float = 0.0
     left: float = 0.0
     pressed: tuple[str, ...] = ()
+    aside: float = 0.0
 
 
 class Gamepad:
@@ -82,10 +84,13 @@ class Gamepad:
             -sdl.SDL_GameControllerGetAxis(self._device, sdl.SDL_CONTROLLER_AXIS_LEFTY),
             -sdl.SDL_GameControllerGetAxis(self._device, sdl.SDL_CONTROLLER_AXIS_LEFTX),
         )
-        self._was_centred |= time_s >= self._reported_at_s + SETTLE_S and forward == left == 0
+        right_x = sdl.SDL_GameControllerGetAxis(self._device, sdl.SDL_CONTROLLER_AXIS_RIGHTX)
+        aside, _ = _outside_dead_zone(-right_x, 0)
+        is_centred = forward == left == aside == 0
+        self._was_centred |= time_s >= self._reported_at_s + SETTLE_S and is_centred
         if not self._was_centred:
             return GamepadState(pressed=pressed)
-        return GamepadState(forward, left, pressed)
+        return GamepadState(forward, left, pressed, aside)
 
     def close(self) -> None:
         self._close_device()

@@ -3,14 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gaitopt.errors import InputError, unknown_name
+from gaitopt.gaits.drive import Command
 from gaitopt.gaits.table import GaitTable
 from gaitopt.hardware.steering import Steering
 
-CONTROL_RANGES = {"speed": (-3.0, 3.0), "amplitude": (0.0, 2.0), "steering": (-1.0, 1.0)}
+CONTROL_RANGES = {
+    "speed": (-3.0, 3.0),
+    "amplitude": (0.0, 2.0),
+    "steering": (-1.0, 1.0),
+    "sideways": (-1.0, 1.0),
+}
 # Two first-order lags in series: no jump in velocity, and 96% of a change within 5 * LAG_S.
 LAG_S = 0.2
 _ALIGNMENT_PHASES = np.arange(64) / 64
@@ -19,7 +26,8 @@ _ALIGNMENT_PHASES = np.arange(64) / 64
 class Controls:
     """The live controls of a Player. Set them at any time, from any thread.
 
-    A value out of range, or an unknown gait, raises InputError.
+    A value out of range, or an unknown gait, raises InputError. For a gait that follows commands,
+    `speed`, `sideways` and `steering` are shares of its envelope, and `amplitude` does nothing.
 
     Attributes:
         gaits: The names of the gaits that can be played.
@@ -27,7 +35,9 @@ class Controls:
         speed: Multiplies the frequency, from -3 to 3. Below 0 the gait plays backwards.
         amplitude: Multiplies each joint's swing about its mean, from 0 to 2.
         steering: From -1, full right, to 1, full left.
+        sideways: From -1, to the right, to 1. Only for a gait that follows commands.
         paused: True holds the rest pose.
+        command: Internal. The latest of `Player.drive`, until one of those shares is set.
     """
 
     def __init__(self, gaits: tuple[str, ...], speed: float, amplitude: float) -> None:
@@ -35,7 +45,8 @@ class Controls:
         self.gait = gaits[0]
         self.speed = speed
         self.amplitude = amplitude
-        self.steering = 0.0
+        self.steering = self.sideways = 0.0
+        self.command: Command | None = None
         self.paused = False
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -43,12 +54,18 @@ class Controls:
             low, high = CONTROL_RANGES[name]
             if not (isinstance(value, int | float | np.number) and low <= value <= high):
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+            self.command = None
         elif name == "gait":
             if value not in self.gaits:
                 raise InputError(unknown_name("gait", value, self.gaits))
-        elif name not in ("gaits", "paused"):
+        elif name not in ("gaits", "paused", "command"):
             raise AttributeError(unknown_name("control", name, ["gait", "paused", *CONTROL_RANGES]))
         super().__setattr__(name, value)
+
+    @property
+    def shares(self) -> tuple[float, float, float]:
+        """Internal. The shares of an envelope that the controls ask for."""
+        return self.speed, self.sideways, self.steering
 
     def nudge(self, name: str, step: float) -> None:
         """Add `step` to the control `name`, and clamp the result to the control's range."""
@@ -72,10 +89,9 @@ class Mixer:
         gain   = amplitude * (1 + turn * taper)
         moving = blend + (gain - 1) * (blend - mean) + turn * bend
         angles = moving + pause * (rest - moving)
-
-    Attributes:
-        resting: Holds the rest pose as `controls.paused` does, and leaves that control to the user.
     """
+
+    ramps_in = has_fallen = False
 
     def __init__(
         self,
@@ -85,7 +101,7 @@ class Mixer:
         rest_deg: np.ndarray,
         resting: bool = False,
     ) -> None:
-        self.resting = resting
+        self._is_resting = resting
         self._names = list(tables)
         self._tables = list(tables.values())
         self._controls = controls
@@ -96,6 +112,13 @@ class Mixer:
         self._shifts = [0.0] + [_best_shift(self._tables[0], t) for t in self._tables[1:]]
         self._first_lag = self._smoothed = self._setpoint()
         self._time_s = self._cycles = 0.0
+
+    def choose(self, gait: str | None) -> None:
+        """Play a navigator's choice. None rests, and leaves `paused` to the user."""
+        self._is_resting, self._controls.gait = gait is None, gait or self._controls.gait
+
+    def summary(self) -> dict[str, Any]:
+        return {}
 
     def angles_at(self, time_s: float) -> np.ndarray:
         """Advance to `time_s`, which must not decrease. Returns degrees, shape (joints,)."""
@@ -132,7 +155,7 @@ class Mixer:
             weights *= 1 - abs(turn)
             weights[self._names.index(side)] += abs(turn)
             turn = 0.0
-        pause = bool(controls.paused) or self.resting
+        pause = bool(controls.paused) or self._is_resting
         return np.array([controls.speed, controls.amplitude, turn, pause, *weights])
 
     def _smooth(self, step_s: float) -> None:

@@ -49,8 +49,7 @@ class Pilot:
             self._loop.stop("pose" if isinstance(error, PoseLost) else "unreachable")
             raise
         finally:
-            self._loop.mixer.resting = navigator.gait is None
-            self._controls.gait = navigator.gait or self._controls.gait
+            self._loop.mixer.choose(navigator.gait)
         if navigator.arrived:
             self._loop.stop("arrived")
 

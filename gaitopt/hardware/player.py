@@ -6,19 +6,22 @@ import pkgutil
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, warn
 from gaitopt.files.settings import error_context
+from gaitopt.gaits.drive import AXES, STOP, Drive, Imu, as_command
 from gaitopt.gaits.table import GaitTable
 from gaitopt.hardware.angle_log import AngleLog
 from gaitopt.hardware.boards import Board, Sensors, SerialBoard
 from gaitopt.hardware.checks import check_bandwidth, check_limits, check_speed
 from gaitopt.hardware.control_loop import ControlLoop, EachFrame
+from gaitopt.hardware.drive_mixer import DriveMixer
+from gaitopt.hardware.imu import chip_name, open_imu
 from gaitopt.hardware.mixer import Controls, Mixer, scaled
 from gaitopt.hardware.mounting import servos_for, warn_of_other_mountings
 from gaitopt.hardware.pacing import InstantClock
@@ -27,7 +30,7 @@ from gaitopt.hardware.pose_feed import PoseFeed, PoseFunction, ThreadedPoseFeed
 from gaitopt.hardware.reflexes import Reflexes
 from gaitopt.hardware.repertoire import GaitSources, load_repertoire
 from gaitopt.hardware.steering import steering_for
-from gaitopt.navigation.moves import repertoire_moves
+from gaitopt.navigation.moves import repertoire_moves, sole_drive
 from gaitopt.navigation.navigator import Navigator
 from gaitopt.navigation.route import make_route
 from gaitopt.signals import on_ending_signals
@@ -55,6 +58,8 @@ class Player:
         speed: The initial frequency multiplier, from -3 to 3.
         amplitude: The initial multiplier of each joint's swing, from 0 to 2.
         force: Only warn about exceeded limits or speeds, a silent board and an unknown model.
+        imu: "mpu6050", "bno055" or "bno08x", or "sim" on the port "sim". It holds the heading of
+            a gait that follows commands, levels its trunk, and ends the playing at a fall.
 
     Attributes:
         controls: The live Controls: gait, speed, amplitude, steering and paused.
@@ -62,6 +67,7 @@ class Player:
         tables: Each gait's table, in the servos' joint order.
         servos: The mapping between joint angles and servo values.
         can_steer: Whether `controls.steering` has any effect.
+        envelope: [least, most] of each command that `drive` takes, or None if it takes none.
         senses: The names of the sensor readings that closed-loop gaits need.
         report: The report of the latest playing, as `play` returns it. Also set after an error.
 
@@ -81,6 +87,7 @@ class Player:
         speed: float = 1.0,
         amplitude: float = 1.0,
         force: bool = False,
+        imu: str | None = None,
     ) -> None:
         self.gaits = load_repertoire(gaits)
         self.controls = Controls(tuple(self.gaits), speed, amplitude)
@@ -94,15 +101,31 @@ class Player:
         for name, gait in self.gaits.items():
             with error_context(f"gait {name!r}"):
                 self.tables[name] = gait.table.reordered(self.servos.joints)
-                as_played = scaled(self.tables[name], amplitude)
-                check_limits(as_played, self.servos, force)
-                check_speed(as_played, speed, self.servos, force)
+        drive = sole_drive(self.gaits)
+        self._drive = drive.reordered(self.servos.joints) if drive else None
+        for name, table in self._played_tables():
+            with error_context(f"gait {name!r}"):
+                check_limits(table, self.servos, force)
+                check_speed(table, 1.0 if drive else speed, self.servos, force)
+        self.envelope = self._drive.envelope if self._drive else None
+        self._imu = None if imu is None else self._checked_imu(imu)
+        if self._drive and np.abs(self._drive.rest_deg - self.servos.rest_deg).max() > 1:
+            raise InputError(
+                "the gait stands in another pose than this robot rests in. Play it on its own "
+                "robot, with limits that allow that pose."
+            )
+        if self._drive and amplitude != 1:
+            raise InputError("a gait that follows commands has one amplitude. Change its speed.")
+        if not self._drive and any(gait.drive for gait in self.gaits.values()):
+            warn("among other gaits, one that follows commands only goes straight. Play it alone.")
         warn_of_other_mountings(self.gaits, leader, self.servos)
         self._steering = steering_for(first, self.servos)
         self.can_steer = bool(np.any(self._steering) or {"left", "right"} & self.gaits.keys())
+        if drive:
+            self.can_steer = drive.most.turn_deg_s > 0
         self.senses = Reflexes(self.gaits, self.servos).senses
         self.report: dict[str, Any] = {}
-        self._force = force
+        self._force, self._hardware = force, hardware
         self._loop: ControlLoop | None = None
 
     def play(
@@ -131,7 +154,8 @@ class Player:
                 `share_within_2_ms`, `late_median_s`, `late_p99_s` and `late_max_s`; `stalls`, and
                 `behind_s` for the time that they cost the gait. A log adds `readings_missed` and
                 `tracking_rms_deg`. A board that answers adds `faults`, and bus servos
-                `temperature_max_c` and `voltage_min_v`.
+                `temperature_max_c` and `voltage_min_v`. An IMU adds `imu_lost_s` and
+                `imu_troubles`, and after a fall `stopped_by` is "fall".
 
         Raises:
             InputError: The port cannot be opened, the duration or log is invalid, or a
@@ -145,6 +169,30 @@ class Player:
         with self._connected(port, sensors, log) as loop, on_ending_signals(self._on_signal):
             loop.run(duration_s or math.inf, each_frame)
         return self.report
+
+    def drive(
+        self, forward_m_s: float = 0.0, sideways_m_s: float = 0.0, turn_deg_s: float = 0.0
+    ) -> tuple[float, float, float]:
+        """Command a velocity for the next 0.5 s. Safe to call from any thread.
+
+        Unless another call follows by then, the robot comes to rest.
+
+        Args:
+            forward_m_s: Speed ahead, in the robot's own frame.
+            sideways_m_s: Speed to the left.
+            turn_deg_s: Rate of turn to the left.
+
+        Returns:
+            The command that is followed, which is the nearest one in `envelope`.
+
+        Raises:
+            InputError: The gait follows no commands, or a value is not a finite number.
+        """
+        drive = self._required_drive()
+        self.controls.command = STOP  # If the new one is refused, the old one must not go on.
+        command = drive.limited(as_command((forward_m_s, sideways_m_s, turn_deg_s)))
+        self.controls.command = command
+        return command
 
     def go_to(
         self,
@@ -206,7 +254,7 @@ class Player:
         finally:
             if self.report:
                 # A simulated board's speed over whole cycles means nothing for a mix of gaits.
-                for key in ("speed_m_s", "forward_m_s", "turn_deg_cycle"):
+                for key in ("speed_m_s", "turn_deg_cycle", *AXES):
                     self.report.pop(key, None)
                 self.report |= navigator.summary()
         return self.report
@@ -221,7 +269,8 @@ class Player:
     ) -> Iterator[Controls]:
         """Play in a background thread for the duration of a `with` block, then ramp out.
 
-        The ramp out also happens if the block raises an error or is interrupted.
+        The ramp out also happens if the block raises an error or is interrupted. A gait that
+        follows commands stands until it is given one.
 
         Args:
             port: A serial port, such as "/dev/ttyUSB0", or "sim" for the simulated robot.
@@ -237,6 +286,8 @@ class Player:
                 connection or a tripped servo sets `stopping`, and is raised when the block ends.
         """
         port = self._or_simulated(port, real_time=True)
+        if self._drive:
+            self.controls.speed = 0.0
         with self._connected(port, sensors, log) as loop, ThreadPoolExecutor(1) as thread:
             try:
                 outcome = thread.submit(loop.run, math.inf, None)
@@ -297,10 +348,41 @@ class Player:
         board: Board = pkgutil.resolve_name(_SIMULATED_BOARD)(self, real_time=real_time)
         return board
 
+    def _required_drive(self) -> Drive:
+        if self._drive is None:
+            self.gaits[self.controls.gait].require_drive()
+            raise InputError("only a gait that is played by itself follows commands. Give one.")
+        return self._drive
+
+    def _checked_imu(self, name: str) -> str:
+        with error_context("imu"):
+            self._required_drive()
+            return SIMULATOR if str(name).strip().lower() == SIMULATOR else chip_name(name)
+
+    def _played_tables(self) -> list[tuple[str, GaitTable]]:
+        """Every table that is played or blended, with its gait's name."""
+        if self._drive:
+            return [(self.controls.gait, table) for table in self._drive.tables]
+        amplitude = self.controls.amplitude
+        return [(name, scaled(table, amplitude)) for name, table in self.tables.items()]
+
     def _open(self, port: str) -> SerialBoard:
-        tables = [scaled(table, self.controls.amplitude) for table in self.tables.values()]
-        poses_deg = np.vstack([table.frames_deg for table in tables])
+        poses_deg = np.vstack([table.frames_deg for _, table in self._played_tables()])
         return SerialBoard(self.servos, port, self._force, poses_deg)
+
+    def _open_imu(self, port: str | Board, stack: ExitStack) -> Imu | None:
+        """Return the IMU that was asked for. A dry run has none."""
+        if self._imu is None or type(port) is Board:
+            return None
+        simulated = port.imu if isinstance(port, Board) else None
+        if (self._imu == SIMULATOR) != (simulated is not None):
+            raise InputError(
+                f"imu: the IMU {SIMULATOR!r} goes with that port, and a chip with a robot."
+            )
+        if simulated:
+            return simulated
+        with error_context(self._hardware or self._imu):
+            return stack.enter_context(closing(open_imu(self._imu, self.servos.hardware.imu)))
 
     def _on_signal(self, received: signal.Signals) -> None:
         self.stop(received.name)
@@ -320,9 +402,15 @@ class Player:
             for gait in self.gaits.values():
                 gait.require_open_loop("Use --port sim, or give Player.play sensors from Python.")
         log = None if log_file is None else self.prepare_log(log_file, port)
-        board = port if isinstance(port, Board) else self._open(port)
-        with closing(board):
-            mixer = Mixer(self.tables, self.controls, self._steering, self.servos.rest_deg, resting)
+        with ExitStack() as stack:
+            board = port if isinstance(port, Board) else self._open(port)
+            stack.enter_context(closing(board))
+            mixer: Mixer | DriveMixer
+            if self._drive:
+                mixer = DriveMixer(self._drive, self.controls, self._open_imu(port, stack))
+            else:
+                rest_deg = self.servos.rest_deg
+                mixer = Mixer(self.tables, self.controls, self._steering, rest_deg, resting)
             reflexes = Reflexes(self.gaits, self.servos)
             self._loop = loop = ControlLoop(board, mixer, reflexes, sensors, log)
             loop.connect()

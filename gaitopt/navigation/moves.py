@@ -11,12 +11,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaitopt.errors import InputError, listed, warn
+from gaitopt.gaits.drive import STOP, Command, Drive
 from gaitopt.gaits.gait import Gait
 
 # A robot that stops in mid-roll lies on another side, where every gait moves it differently.
 MAX_ROLL_DEG_CYCLE = 20.0
 # A path that ends nearer its start than this share of one step says nothing of the direction.
 MIN_CHORD_STEPS = 0.3
+# Where a robot lacks an axis, two of these are one command, and the later name stands.
+_SHARES = {
+    "veer left": (1, 0, 0.5),
+    "veer right": (1, 0, -0.5),
+    "curve left": (0.5, 0, 1),
+    "curve right": (0.5, 0, -1),
+    "left": (0, 0, 1),
+    "right": (0, 0, -1),
+    "step left": (0, 1, 0),
+    "step right": (0, -1, 0),
+    "backward": (-0.5, 0, 0),
+    "slow": (0.5, 0, 0),
+    "forward": (1, 0, 0),
+}
 _METRICS = ("forward_m_s", "sideways_m_s", "step_m", "turn_deg_cycle", "period_s", "duration_s")
 
 
@@ -75,16 +90,37 @@ def measured_move(metrics: Mapping[str, float], period_s: float) -> Move:
     return Move(cmath.rect(sign * metrics["step_m"], direction_rad), turn_rad, period_s)
 
 
+def drive_commands(drive: Drive, share: float = 1.0) -> dict[str, Command]:
+    """Return the commands that a navigator chooses from, up to a share of the envelope."""
+    commands = {drive.at_shares([share * part for part in each]): n for n, each in _SHARES.items()}
+    return {name: command for command, name in commands.items() if command != STOP}
+
+
+def commanded_move(command: Command, period_s: float) -> Move:
+    """Return the move of one cycle at a steady command, which is the chord of an arc."""
+    turn_rad = math.radians(command.turn_deg_s) * period_s
+    arc_m = complex(command.forward_m_s, command.sideways_m_s) * period_s
+    return Move(arc_m * cmath.rect(np.sinc(turn_rad / math.tau), turn_rad / 2), turn_rad, period_s)
+
+
+def sole_drive(gaits: Mapping[str, Gait]) -> Drive | None:
+    """Return the drive of a gait that is played by itself. Among others it only goes straight."""
+    return next(iter(gaits.values())).drive if len(gaits) == 1 else None
+
+
 def repertoire_moves(gaits: Mapping[str, Gait], speed: float = 1.0) -> dict[str, Move]:
     """Return the move of each gait that has a measured one and does not roll, by name.
 
     Args:
-        gaits: The gaits, by name.
+        gaits: The gaits, by name. A sole gait that follows commands gives `drive_commands`.
         speed: Multiplies the frequency. A cycle is assumed to move the robot as far as before.
 
     Raises:
         InputError: No gait is left.
     """
+    if drive := sole_drive(gaits):
+        commands = drive_commands(drive, speed)
+        return {name: commanded_move(each, drive.period_s) for name, each in commands.items()}
     remedy = "Make the gaits with `gaitopt families`, or give run folders."
     moves, unmeasured = {}, []
     for name, gait in gaits.items():

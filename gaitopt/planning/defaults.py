@@ -29,7 +29,7 @@ from gaitopt.robots.terrain.contacts import with_stiff_contacts
 from gaitopt.scoring.conditions import FAST, FOR_LEGS, MUJOCO, PERTURBATIONS
 from gaitopt.scoring.falls import upright_constraints
 from gaitopt.scoring.metrics import METRIC_SET, METRICS
-from gaitopt.scoring.objectives import wanted_signs, warn_of_reversed_terms
+from gaitopt.scoring.objectives import DRIVE, wanted_signs, warn_of_reversed_terms
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.reflex_off import off_switches
 from gaitopt.simulation.rest_score import score_at_rest
@@ -106,7 +106,9 @@ def _within_servo_travel(experiment: Experiment, models: ModelCache) -> Experime
 
 def _leg_ranges(experiment: Experiment, robot: Robot) -> Keys:
     wanted = wanted_signs(objective_weights(experiment))
-    return {"gait": with_leg_ranges(experiment.gait, robot.skeleton, wanted)}
+    # The other tables of a drive gait can step aside and turn only through genes that exist.
+    trims = experiment.objective == DRIVE
+    return {"gait": with_leg_ranges(experiment.gait, robot.skeleton, wanted, trims)}
 
 
 def _metric_set(experiment: Experiment, robot: Robot) -> Keys:

@@ -17,6 +17,7 @@ from gaitopt.runs.winner_files import WinnerFiles
 from gaitopt.scoring.objectives import unit_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
+from gaitopt.search.drive.stage import NOT_DRIVABLE
 from gaitopt.search.feasibility import explain_infeasible
 from gaitopt.search.island_jobs import IslandJob
 from gaitopt.search.multi_fidelity import MultiFidelitySearch
@@ -162,6 +163,8 @@ class ActiveRun:
         has_winner = bool(self.search.winner or self._files.kept)
         self._unscored.report(has_winner)
         if not has_winner:
+            if self.search.selector.winner:
+                raise GaitoptError(NOT_DRIVABLE)
             if self.search.selector.nearest_miss is not None:
                 raise GaitoptError(
                     explain_infeasible(self._task, self.search.selector.nearest_miss)
@@ -265,7 +268,8 @@ class ActiveRun:
                 self._next_index += len(rows)
             return rows
         while sequence.new:
-            chunks += map(Chunk, missing_rows(self._task, sequence.new[0], self._log))
+            missing = missing_rows(self._task, batch := sequence.new[0], self._log)
+            chunks += (Chunk(rows, trial=batch.request.trial) for rows in missing)
             self._next_index = sequence.new.popleft().stop
         rows, known = self._log.fetch(due.start, due.stop)
         return rows if known.all() else None

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gaitopt.evaluation.evaluate import Trial
 from gaitopt.fast import LANES
 from gaitopt.runs.workers.jobs import Cause
 from gaitopt.scoring.conditions import FAST
@@ -41,13 +42,14 @@ class Chunk:
     hangs: int = 0
     failed_builds: int = 0
     """Workers that crashed or hung while they built the model, before they reached the rows."""
+    trial: Trial | None = None
 
     @cached_property
     def stage(self) -> str:
         """Chunks with the same value take about as long for each of their `size`."""
         if self.island:
             return f"tier {self.island.plan.tier} {self.island.plan.engine}"
-        return f"{self.rows['fidelity'][0]} {self.rows['engine'][0]}"
+        return f"{self.rows['fidelity'][0]} {self.rows['engine'][0]} {type(self.trial).__name__}"
 
     @property
     def size(self) -> int:
@@ -59,7 +61,7 @@ class Chunk:
 
     def is_followed_by(self, other: "Chunk") -> bool:
         """Whether the two can be sent as one chunk."""
-        is_alike = other.stage == self.stage and not other.is_retry
+        is_alike = other.stage == self.stage and other.trial is self.trial and not other.is_retry
         return is_alike and other.rows["index"][0] == self.rows["index"][-1] + 1
 
 
@@ -145,7 +147,9 @@ class ChunkQueue:
         max_hangs = MAX_ATTEMPTS if chunk.stage in self._row_s else MAX_UNMEASURED_HANGS
         if max(crashes, failed_builds) >= MAX_ATTEMPTS or hangs >= max_hangs:
             return False
-        self.chunks.appendleft(Chunk(chunk.rows, chunk.island, crashes, hangs, failed_builds))
+        self.chunks.appendleft(
+            replace(chunk, crashes=crashes, hangs=hangs, failed_builds=failed_builds)
+        )
         return True
 
     def expected_s(self, chunk: Chunk) -> float:

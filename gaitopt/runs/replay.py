@@ -35,7 +35,7 @@ def missing_rows(task: Task, batch: Batch, log: EpisodeLog) -> list[np.ndarray]:
         stored["genes"][agree] = genes[agree]
     found, expected = stored[known], asked[known]
     if differing := {name for name in INPUT_FIELDS if (found[name] != expected[name]).any()}:
-        if differing != {"genes"} or not _adopt(task, request, found):
+        if differing != {"genes"} or not _adopt(task, request, found, batch.start):
             raise LogDiffers
         asked = request.rows(batch.start, grounds)
     # Each stretch of unknown rows has two edges: its start and its stop.
@@ -43,15 +43,14 @@ def missing_rows(task: Task, batch: Batch, log: EpisodeLog) -> list[np.ndarray]:
     return [asked[start:stop] for start, stop in edges.reshape(-1, 2)]
 
 
-def _adopt(task: Task, request: Request, stored: np.ndarray) -> bool:
-    """Give a waiting request the genes of `stored`, which are some of its rows.
+def _adopt(task: Task, request: Request, stored: np.ndarray, start: int) -> bool:
+    """Give a waiting request the genes of `stored`, which are some of its rows from `start` on.
 
     Rows that were stored on another kind of CPU have slightly different genes, or for CMA-ES
     other samples. Returns False if the difference is more than that.
     """
     genes = request.genes.copy()
-    position = {number: row for row, number in enumerate(request.numbers.tolist())}
-    genes[[position[number] for number in stored["candidate"].tolist()]] = stored["genes"]
+    genes[(stored["index"] - start) % len(genes)] = stored["genes"]
     agree = equal_but_for_rounding(task.bounds, genes, request.genes)
     adopted = request.adopt(request, genes, agree) if request.adopt else bool(agree.all())
     if adopted:

@@ -145,7 +145,7 @@ class Scheduler:
             timeout_s = slot.queue.timeout_s(chunk)
             text = slot.run.experiment_toml
             self._pool.submit(
-                Job(job_id, text, chunk.rows, timeout_s, chunk.is_retry, chunk.island)
+                Job(job_id, text, chunk.rows, timeout_s, chunk.is_retry, chunk.island, chunk.trial)
             )
             # Runs take turns: the one just served goes to the back.
             self._slots.remove(slot)

@@ -164,6 +164,8 @@ class Variation:
     where h is the height of its centre of mass."""
     edge: float = 0.0
     """The height of a step up that lies ahead on flat ground, as a share of h."""
+    payload: float = 0.0
+    """A load at the left edge of the base, as a share of the robot's mass."""
     role: Role = field(default=Role.PERTURBATION, compare=False)
 
 
@@ -207,6 +209,8 @@ FINE_STRESS = {
 }
 # An episode under one of these stands for its candidate at that stage.
 REPRESENTATIVE = (NOMINAL, *STRESS, *FINE_STRESS)
+# The variations of a drive search's own episodes begin so. They play other gaits than their genes'.
+DRIVE_PREFIX = "drive-"
 
 
 def stress_variations(perturbations: Collection[str]) -> dict[str, Variation]:

@@ -31,6 +31,7 @@ Formula = Callable[[Mapping[str, Any]], Any]
 Weighted = str | Mapping[str, float]
 """An experiment's `objective`: one name, or a weight for each of several."""
 
+DRIVE = "drive"
 # A hobby servo at rest draws about 5 mA at 5 V. Without it, barely moving would be efficient.
 IDLE_POWER_W = 0.025
 UNSTEADINESS_PENALTY = 2.0
@@ -66,14 +67,16 @@ def _efficiency(metrics: Columns) -> Any:
     return metrics["mass_kg"] * GRAVITY_M_S2 * metrics["speed_m_s"] / power
 
 
+def _forward(metrics: Columns) -> Any:
+    return metrics["forward_m_s"] - abs(metrics["sideways_m_s"]) / 2
+
+
 _speed = partial(Objective, "m/s", travel=True)
 _rotation = partial(Objective, "deg/s")
 
 OBJECTIVES = {
     "speed": _speed(terms.STRAIGHT, formula=itemgetter("speed_m_s")),
-    "forward": _speed(
-        terms.FORWARD, signed=True, formula=lambda m: m["forward_m_s"] - abs(m["sideways_m_s"]) / 2
-    ),
+    "forward": _speed(terms.FORWARD, signed=True, formula=_forward),
     "backward": _speed(
         terms.BACKWARD,
         signed=True,
@@ -88,6 +91,8 @@ OBJECTIVES = {
     "roll": _rotation(terms.ROLL, formula=lambda m: abs(m["roll_deg_cycle"]) / m["period_s"]),
     "efficiency": Objective("", terms.STRAIGHT, travel=True, better=1, formula=_efficiency),
     "motion": Objective("m/s", terms.ANY_MOTION, formula=_motion),
+    # Its search begins as one for `forward`, and its score is that of going ahead at full speed.
+    DRIVE: _speed(terms.FORWARD, signed=True, formula=_forward),
 }
 TERMS: dict[str, Term] = {**METRICS, **OBJECTIVES}
 

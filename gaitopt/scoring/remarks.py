@@ -5,10 +5,13 @@ Each function takes a gait's `verification`, which may be old or edited, and so 
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+from gaitopt.gaits.drive import AXES
 from gaitopt.scoring.motion_words import TUMBLES_ABOVE_DEG, Curve
 from gaitopt.scoring.objectives import term_of
+from gaitopt.units import SPEED
 
 MAX_SPEED_DEMAND = 1.005
 MAX_SATURATION = 0.5
@@ -29,6 +32,7 @@ def remarks(verification: Verified, with_speed: bool = True) -> list[str]:
     rolls = abs(_number(verification, "roll_deg_cycle")) > TUMBLES_ABOVE_DEG
     if lines and rolls and "roll" not in _weights(verification):
         lines.append(f"Rolling winds up a cable. To forbid it, set constraints.{FORBID_ROLLING}.")
+    lines += _driving(verification)
     warnings = [_standing_still(verification) or _circling(verification)]
     warnings += _servo_faults(verification, with_speed)
     return lines + [f"Warning: {warning}" for warning in warnings if warning]
@@ -46,6 +50,32 @@ def failures(verification: Verified) -> dict[str, str]:
 def failure_words(failure: str) -> str:
     """A value of `failures`, to follow "the robot"."""
     return "falls" if failure == "fell" else f"is far outside its limit on {failure}"
+
+
+def _driving(verification: Verified) -> list[str]:
+    """The commands that a gait follows, how closely, and how it holds its course."""
+    with suppress(KeyError, TypeError, ValueError):
+        (back, ahead), (_, aside), (_, turn) = (verification["envelope"][axis] for axis in AXES)
+        tracking = verification["tracking"]
+        ranges = [
+            f"forward from {SPEED.number(back)} to {SPEED.amount(ahead)}",
+            f"sideways up to {SPEED.amount(aside)}" if aside else "no sideways step",
+            f"turns up to {turn:g}° a second" if turn else "no turn",
+        ]
+        worst = max(
+            tracking["error_max"][axis] for axis in AXES if any(verification["envelope"][axis])
+        )
+        held, free = (
+            "a fall" if None in each else f"{max(each):.0f}° off"
+            for each in zip(*tracking["heading_error_deg"].values(), strict=True)
+        )
+        return [
+            f"It follows commands: {', '.join(ranges)}. Its worst error in {tracking['commands']} "
+            f"commands was {worst:.0%} of a range.",
+            f"With a wrong trim, a load or a shove, its worst heading after 30 s is {held} with an "
+            f"IMU, and {free} without.",
+        ]
+    return []
 
 
 def _standing_still(verification: Verified) -> str | None:

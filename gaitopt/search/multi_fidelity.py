@@ -19,6 +19,7 @@ from gaitopt.scoring.stage import Stage
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.search.criteria import Criteria
+from gaitopt.search.drive.stage import DriveStage
 from gaitopt.search.island import Finals, Island, IslandPlan, screen_finals
 from gaitopt.search.island_jobs import IslandJob, best_score
 from gaitopt.search.reflex_off import ReflexOff
@@ -78,6 +79,7 @@ class MultiFidelitySearch:
         self._rounds: deque[recipe.Round] = deque()
         self._lines: list[Scored] = []
         """The finals of each line of islands, for the next round to go on from."""
+        self._drive = DriveStage(task) if task.is_drive else None
         self._rules = StoppingRules(task)
         self._reflex_off = ReflexOff(task, self._algorithm.warm_starts)
         self._restarted_at, self._budget_end = (None if starts is None else searched), limit
@@ -89,7 +91,7 @@ class MultiFidelitySearch:
     @property
     def winner(self) -> Candidate | None:
         """The best verified candidate so far."""
-        return self.selector.winner
+        return self._drive.winner if self._drive else self.selector.winner
 
     @property
     def note(self) -> str | None:
@@ -150,6 +152,8 @@ class MultiFidelitySearch:
                 yield from self.sequence.run(self._verify())
             if self.selector.on_target:
                 self.stopped_by = "target"
+            if self._drive and (front := self.selector.winner):
+                yield from self.sequence.run(self._drive.run(front, self._engine, self.searched))
             while self._stop_reason():
                 yield None
 
@@ -222,7 +226,8 @@ class MultiFidelitySearch:
     def _take_starts(self) -> np.ndarray:
         """The warm starts, or once they have been used, the winner."""
         starts, self._starts = self._starts, self._starts[:0]
-        return self.winner.genes[None] if self.winner and not len(starts) else starts
+        winner = self.selector.winner
+        return winner.genes[None] if winner and not len(starts) else starts
 
     def _go_on(self) -> Steps[None]:
         """A round of islands that last as long as the search. The warm starts are dealt out."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gaitopt.evaluation.evaluate import evaluate
+from gaitopt.evaluation.evaluate import Trial, evaluate
 from gaitopt.evaluation.task import Task
 from gaitopt.scoring.conditions import MUJOCO
 from gaitopt.scoring.stage import Stage
@@ -25,6 +25,7 @@ class Request(NamedTuple):
     engine: str = MUJOCO
     adopt: Callable[["Request", np.ndarray, np.ndarray], bool] | None = None
     """Gives stored genes to the optimiser that proposed these. See `Island.adopt`."""
+    trial: Trial | None = None
 
     def rows(self, first_index: int, grounds: int) -> np.ndarray:
         """A blank row for each episode, with consecutive indices from `first_index`."""
@@ -40,7 +41,7 @@ class Request(NamedTuple):
 
     def evaluated(self, task: Task, first_index: int = 0) -> np.ndarray:
         """Those rows, with the results of running their episodes in this process."""
-        return evaluate(task, self.rows(first_index, len(task.experiment.ground)))
+        return evaluate(task, self.rows(first_index, len(task.experiment.ground)), self.trial)
 
     def is_asked_by(self, rows: np.ndarray) -> bool:
         """Whether `rows`, which have the request's indices, hold exactly its episodes."""

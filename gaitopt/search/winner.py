@@ -37,7 +37,7 @@ def winning_gait(task: Task, winner: Candidate) -> Gait:
 
     The metrics are those on the first ground, which is the one that `simulate` replays.
     """
-    gait = task.gait(winner.genes)
+    gait = winner.gait or task.gait(winner.genes)
     experiment, nominal = task.experiment, winner.rows[0, 0]
     speeds = dict(zip(winner.scores, winner.rows["speed_m_s"][:, 0], strict=True))
     verification: dict[str, Any] = {
@@ -50,6 +50,7 @@ def winning_gait(task: Task, winner: Candidate) -> Gait:
         "ground_speeds_m_s": winner.rows["speed_m_s"][0].tolist(),
         **robustness_report(winner.scores, speeds, task.scorer.still_score),
         **_in_words(task, winner, gait),
+        **(gait.verification or {}),
     }
     for name, rows in zip(winner.scores, winner.rows, strict=True):
         if failure := _failure(task, rows):

@@ -221,6 +221,12 @@ class Episodes:
             range_m=distance,
         )
 
+    def base_attitudes(self) -> np.ndarray:
+        """The rotation of each robot's base from its rest pose, shape (episodes, 3, 3)."""
+        base = self._world.bodies.start
+        now = self._latest["xmat"][:, base].reshape(-1, 3, 3)
+        return np.asarray(np.einsum("eik,jk->eij", now, self._world.rest.xmat[base].reshape(3, 3)))
+
     def fallen(self, fall: Fall, frame: int, active: np.ndarray) -> np.ndarray:
         """The indices of the `active` episodes whose robot is down at `frame`."""
         ids = np.flatnonzero(active)

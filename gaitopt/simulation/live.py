@@ -12,6 +12,7 @@ from gaitopt.gaits.table import played_deg, ramp
 from gaitopt.navigation.moves import Pose
 from gaitopt.scoring.conditions import VERIFY, Variation
 from gaitopt.simulation.episodes import DIVERGED, Episodes
+from gaitopt.simulation.imu import SimulatedImu
 from gaitopt.simulation.world import World
 
 
@@ -24,6 +25,7 @@ class LiveEpisode:
     Attributes:
         episodes: The physics and its history, as a batch of one.
         frames: How many servo frames have been simulated.
+        imu: One on the base. Its readings are right if frames are held one at a time.
     """
 
     def __init__(
@@ -42,7 +44,8 @@ class LiveEpisode:
     def restart(self) -> None:
         """Put the robot back at rest."""
         self.episodes = Episodes(self.world, 1, *self._settings)
-        self.frames, self._cycles = 0, 0.0
+        self.frames, self._cycles, self.imu = 0, 0.0, SimulatedImu()
+        self.imu.observe(0.0, self.episodes.base_attitudes()[0])
         self.play(self.gait)
 
     def play(self, gait: Gait | None) -> None:
@@ -83,11 +86,14 @@ class LiveEpisode:
         for block in np.split(angles_deg, frames if feedback else 1):
             self.command(block, feedback.step(self.episodes.senses()) if feedback else 0.0)
 
-    def command(self, angles_deg: np.ndarray, reflex_deg: ArrayLike = 0.0) -> None:
-        """Play angles, shape (frames, joints), ramped in from rest and within the limits."""
+    def command(
+        self, angles_deg: np.ndarray, reflex_deg: ArrayLike = 0.0, is_ramped: bool = False
+    ) -> None:
+        """Play angles, shape (frames, joints), within the limits, and ramped in unless they are."""
         skeleton = self._skeleton
         times_s = (self.frames + np.arange(len(angles_deg))) / skeleton.frame_rate_hz
-        targets_deg = played_deg(skeleton.rest_deg, angles_deg, ramp(times_s)[:, None], reflex_deg)
+        share = 1.0 if is_ramped else ramp(times_s)[:, None]
+        targets_deg = played_deg(skeleton.rest_deg, angles_deg, share, reflex_deg)
         self.hold(targets_deg.clip(skeleton.lower_deg, skeleton.upper_deg))
 
     def hold(self, targets_deg: np.ndarray) -> None:
@@ -96,3 +102,4 @@ class LiveEpisode:
         self.frames += len(targets_deg)
         if self.episodes.diverged[0]:
             raise GaitoptError(DIVERGED)
+        self.imu.observe(self.time_s, self.episodes.base_attitudes()[0])

@@ -29,6 +29,12 @@ def shove_m_s(world: World, variation: Variation) -> float:
     return variation.shove * math.sqrt(GRAVITY_M_S2 * max(world.rest_height_m, 0.0))
 
 
+def frames_per_call(world: World, episodes: int, step_s: float) -> int:
+    """How many servo frames of a batch MuJoCo may step at once."""
+    steps = 1 / (world.robot.skeleton.frame_rate_hz * step_s)
+    return max(1, int(MAX_NUMBERS_PER_CALL / (episodes * steps * 16 * world.model.nbody)))
+
+
 def play(
     world: World,
     gaits: Sequence[Gait],
@@ -63,8 +69,7 @@ def play(
     count = len(gaits)
     episodes = Episodes(world, count, fidelity.step_s, variation, detail, fidelity.low_accuracy)
     feedback = Feedback(gaits, skeleton) if gaits[0].closed_loop else None
-    per_frame = count * 16 * world.model.nbody / (rate * fidelity.step_s)
-    block = 1 if feedback else max(1, int(MAX_NUMBERS_PER_CALL / per_frame))
+    block = 1 if feedback else frames_per_call(world, count, fidelity.step_s)
     limits = skeleton.lower_deg, skeleton.upper_deg
     states = defaultdict(list)
     detector, check_frames = None, range(0)

@@ -1,7 +1,7 @@
 """Simulates one gait with the settings used for verification."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,8 @@ from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
 from gaitopt.scoring.metrics import Metrics
 from gaitopt.scoring.trace import Trace
+from gaitopt.scoring.tracking import driven_metrics, heading_error_deg
+from gaitopt.simulation.driving import Course, follow
 from gaitopt.simulation.episodes import require_trace
 from gaitopt.simulation.playback import play
 from gaitopt.simulation.world import World
@@ -81,7 +83,8 @@ def fitted_gait(
         gait = load_gait(gait, robot.skeleton, frequency_hz)
     with error_context(source):
         gait.require_planes_of(robot.skeleton)
-        return replace(gait, table=gait.table.fitted_to(robot.skeleton))
+        table = gait.table.fitted_to(robot.skeleton)
+        return replace(gait, table=table, drive=gait.drive and gait.drive.reordered(table.joints))
 
 
 def prepare(
@@ -146,6 +149,9 @@ def simulate(
     duration_s: float = VERIFY.duration_s,
     ground: dict[str, Any] | None = None,
     frequency_hz: float | None = None,
+    *,
+    drive: Sequence[float] | str | None = None,
+    imu: bool = False,
 ) -> Replay:
     """Simulate a gait with the physics settings used for verification.
 
@@ -158,6 +164,10 @@ def simulate(
             A gait that stores none has the model's own contacts, which are softer than a new
             run's: {"contact_time_s": 0.004} gives those.
         frequency_hz: Cycles a second, in place of the gait's own.
+        drive: (forward_m_s, sideways_m_s, turn_deg_s), for a gait that follows commands. The
+            metrics `forward_m_s` and `sideways_m_s` are then those that the turning robot sees,
+            and `heading_error_deg` is how far to the left of the commanded heading it ends.
+        imu: Whether a simulated IMU holds the heading. Without `drive` it goes straight ahead.
 
     Returns:
         A Replay. Its `metrics` are in SI units, with angles in degrees.
@@ -172,6 +182,14 @@ def simulate(
     min_cycles = VERIFY.cycles if duration_s >= VERIFY.duration_s else 1
     fidelity = replace(VERIFY, duration_s=float(duration_s), cycles=min_cycles)
     fidelity.angles(gait.table.period_s, world.robot.skeleton)
-    trace = require_trace(*play(world, [gait], fidelity, Variation(), detail=True))
     ends = fidelity.cycle_ends_s(gait.table.period_s)
-    return Replay(world, gait, trace, ends, trace.metrics(ends, world.robot))
+    if drive is None and not imu:
+        trace = require_trace(*play(world, [gait], fidelity, Variation(), detail=True))
+        return Replay(world, gait, trace, ends, trace.metrics(ends, world.robot))
+    tables = gait.require_drive()
+    command = tables.followed(tables.at_shares((1, 0, 0)) if drive is None else drive)
+    course = Course([(0.0, command)], 0 if imu else None)
+    trace = require_trace(*follow(world, tables, [course], fidelity, Variation(), detail=True))
+    metrics = driven_metrics(trace, ends, world.robot)
+    metrics["heading_error_deg"] = heading_error_deg(trace, tables, command)
+    return Replay(world, gait, trace, ends, metrics)

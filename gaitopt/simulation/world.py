@@ -115,6 +115,8 @@ class World:
                 model.body_mass[self.bodies] *= variation.mass
                 model.body_inertia[self.bodies] *= variation.mass
                 mujoco.mj_setConst(model, mujoco.MjData(model))
+            if variation.payload:
+                self._add_payload(model, variation.payload)
             if variation.bend_deg:
                 self._bend_start(model, variation.bend_deg)
             if low_accuracy:
@@ -158,6 +160,18 @@ class World:
         model.dof_armature[introspection.motor_dofs(model)] += servo.step_inertia(model)
         options.integrator = mujoco.mjtIntegrator.mjINT_EULER
         options.disableflags |= disable.mjDSBL_EULERDAMP.value
+
+    def _add_payload(self, model: Any, share: float) -> None:
+        """Add a point mass at the left edge of the base, level with its centre of mass."""
+        base = introspection.base_body(model)
+        rigid = np.flatnonzero(model.body_weldid[model.geom_bodyid] == base)
+        edge_m = introspection.outline(model, self.rest, rigid)[1, 1] - self.rest.xipos[base, 1]
+        mass_kg = share * model.body_mass[self.bodies].sum()
+        model.body_mass[base] += mass_kg
+        to_edge_m = edge_m * self.rest.xmat[base, 3:6]
+        model.body_ipos[base] += mass_kg / model.body_mass[base] * to_edge_m
+        model.body_sameframe[base] = 0
+        mujoco.mj_setConst(model, mujoco.MjData(model))
 
     def _bend_start(self, model: Any, bend_deg: float) -> None:
         """Bend the joints of the starting pose, and lift the robot clear of the ground."""

@@ -124,12 +124,14 @@ class RunFolder:
         """Return the `score` and `speed_m_s` of a winner's episodes, by variation and ground."""
         count = len(getattr(winner, "variations", ())) * len(self.experiment.ground)
         found: dict[tuple[str, int], dict[str, Any]] = {}
-        names = ["candidate", "fidelity", "variation", "ground", "score", "speed_m_s"]
+        names = ["index", "candidate", "fidelity", "variation", "ground", "score", "speed_m_s"]
         for number in parquet.shard_numbers(self.path):
             if number >= winner.index // parquet.SHARD_ROWS and len(found) < count:
                 table = parquet.read_columns(parquet.shard_path(self.path, number), names)
                 for row in table.to_pylist():
-                    if (row["candidate"], row["fidelity"]) == (winner.candidate, Stage.VERIFY):
+                    is_own = (row["candidate"], row["fidelity"]) == (winner.candidate, Stage.VERIFY)
+                    # A drive gait has the number of its forward gait, which was verified before.
+                    if is_own and row["index"] >= winner.index:
                         found[row["variation"], row["ground"]] = row
         return found
 

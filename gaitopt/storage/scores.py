@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gaitopt.experiment.schema import Experiment
-from gaitopt.scoring.conditions import PERTURBATIONS, random_robots
+from gaitopt.scoring.conditions import DRIVE_PREFIX, PERTURBATIONS, random_robots
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage import parquet
 from gaitopt.storage.rows import OBJECTIVE_FIELDS, OK
@@ -103,6 +104,7 @@ class ScoreReader:
         episodes["stage"] = _numbers(table["fidelity"], {stage: stage.rank for stage in Stage}, -1)
         # Any other variation stands for the robot as described, as a long search screens with them.
         robots = _numbers(table["variation"], self._robots, 0)
+        robots[pc.starts_with(table["variation"], DRIVE_PREFIX).to_numpy()] = -1
         episodes["condition"] = robots * len(self._experiment.ground) + table["ground"].to_numpy()
         episodes["score"][_numbers(table["status"], {OK: 1}, 0) == 0] = np.nan
         if limits:

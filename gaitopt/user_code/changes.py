@@ -77,7 +77,9 @@ class CodeCheck:
             sampled = (rows["fidelity"] != self._task.search_stage) | (rows["index"] % stride == 0)
             unscored = is_unscored(rows["status"], rows["duration_s"])
             crashed = (rows["status"] == FAILED) & ~unscored
-            kept.append(rows[sampled & ~crashed])
+            # A drive gait's episodes, its verification among them, play more than their genes.
+            is_blend = self._task.is_drive & (rows["fidelity"] != self._task.search_stage)
+            kept.append(rows[sampled & ~crashed & ~is_blend])
         return np.concatenate(kept)
 
     def _most_telling_first(self, rows: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.gaits.drive import AXES
 from gaitopt.gaits.table import RAMP_S
 from gaitopt.hardware.boards import Board
 from gaitopt.hardware.pacing import InstantClock
@@ -14,6 +15,7 @@ from gaitopt.hardware.player import Player
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY
 from gaitopt.scoring.trace import Trace
+from gaitopt.scoring.tracking import driven_metrics
 from gaitopt.simulation.live import LiveEpisode
 from gaitopt.simulation.replay import ground_for
 from gaitopt.simulation.world import World
@@ -59,6 +61,9 @@ class SimulatedBoard(Board):
         self._live = LiveEpisode(world or World(robot, ground_for(source.ground), player.senses))
         self._target_deg = self.servos.rest_deg
         self._period_s = first.table.period_s / (abs(player.controls.speed) or 1)
+        self._is_driven = player.envelope is not None
+        if self._is_driven:
+            self._period_s, self.imu = first.table.period_s, self._live.imu
         self.reports_position = True
         self.sensors = self._live.episodes.senses
         self.pose = self._read_pose
@@ -85,11 +90,11 @@ class SimulatedBoard(Board):
         """Speed and turn over the whole cycles between warm-up and ramp out. NaN without any."""
         walking_s = self.clock.now() - RAMP_S - VERIFY.warm_up_s
         cycles = math.floor(walking_s / self._period_s + 1e-9)
-        names = ("speed_m_s", "forward_m_s", "turn_deg_cycle")
+        names = ("speed_m_s", "forward_m_s", "turn_deg_cycle", *AXES[1:] * self._is_driven)
         if cycles < 1 or (trace := self.trace()) is None:
             return dict.fromkeys(names, math.nan)
         ends_s = VERIFY.warm_up_s + self._period_s * np.arange(cycles + 1)
-        metrics = trace.metrics(ends_s, self._robot)
+        metrics = (driven_metrics if self._is_driven else Trace.metrics)(trace, ends_s, self._robot)
         return {name: metrics[name] for name in names}
 
     def _read_pose(self) -> tuple[float, float, float]:

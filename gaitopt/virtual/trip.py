@@ -10,9 +10,10 @@ import numpy as np
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.feedback import Feedback
+from gaitopt.hardware.drive_mixer import DriveMixer
 from gaitopt.hardware.mixer import Controls, Mixer
 from gaitopt.hardware.steering import Steering
-from gaitopt.navigation.moves import is_measured, repertoire_moves
+from gaitopt.navigation.moves import is_measured, repertoire_moves, sole_drive
 from gaitopt.navigation.navigator import Navigator, Unreachable
 from gaitopt.navigation.route import Route
 from gaitopt.robots.robot import Robot
@@ -104,9 +105,13 @@ class TripSimulator:
         skeleton = self.world.robot.skeleton
         rate_hz, rest_deg = skeleton.frame_rate_hz, skeleton.rest_deg
         controls = Controls(tuple(self._gaits), speed=1.0, amplitude=1.0)
-        controls.paused = True
         tables = {name: gait.table for name, gait in self._gaits.items()}
-        mixer = Mixer(tables, controls, Steering(*np.zeros((2, len(skeleton)))), rest_deg)
+        drive, straight = sole_drive(self._gaits), Steering(*np.zeros((2, len(skeleton))))
+        mixer = (
+            DriveMixer(drive, controls)
+            if drive
+            else Mixer(tables, controls, straight, rest_deg, True)
+        )
         reflexes = {
             name: Feedback([gait], skeleton)
             for name, gait in self._gaits.items()
@@ -121,15 +126,14 @@ class TripSimulator:
                 return chosen, str(error)
             if navigator.arrived:
                 return chosen, None
-            controls.paused = navigator.gait is None
-            controls.gait = navigator.gait or controls.gait
+            mixer.choose(navigator.gait)
             times_s = (first + np.arange(block)) / rate_hz
             angles_deg = np.array([mixer.angles_at(time_s) for time_s in times_s])
             reflex_deg = sum(
                 mixer.shares[name] * feedback.step(live.episodes.senses())
                 for name, feedback in reflexes.items()
             )
-            live.command(angles_deg, reflex_deg)
+            live.command(angles_deg, reflex_deg, mixer.ramps_in)
             chosen += [navigator.gait] * block
         return chosen, f"the robot did not arrive within {duration_s:g} s. Give a longer duration."
 

@@ -28,7 +28,7 @@ def gait(frames, names=None):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_names_stay_text_through_a_compiler(tmp_path):
     names = ("*/ #error", '"\\\n#error', "??/", "pié1")
-    winches = PulseMap((0, 1, 2, 3), np.full(4, 1500), np.ones(4), np.zeros(4))
+    winches = PulseMap((0, 1, 2, 3), np.full(4, 1500), np.ones(4), np.zeros(4), np.zeros((2, 4)))
     header = format_c_header(gait(np.array([[0] * 4, [1.234, -90, 0, 327]]), names), winches)
     (tmp_path / "gait.h").write_text(header)
     (tmp_path / "print.c").write_text(PRINTER)

@@ -1,7 +1,6 @@
 """The real binary on an emulated ATmega328P, judged by the pulses on its pins."""
 
 import os
-import shutil
 import subprocess
 import tty
 from pathlib import Path
@@ -11,18 +10,11 @@ import pytest
 
 from gaitopt.hardware.protocols.firmware import HELLO, PULSES, WATCHDOG, Firmware, _frame
 from tests.hardware.fake_boards import firmware_frames, firmware_pulses_us
+from tests.hardware.firmware.builds import FIRMWARE, SIMAVR, arduino_build, require, run
 from tests.hardware.waves import played_deg, wave_deg
 
-FIRMWARE = Path(__file__).parents[2] / "firmware"
-ARDUINO = Path("/usr/share/arduino/hardware")
 PINS = [*range(2, 13), *range(14, 19)]
 US_PER_DEG = 1000 / 90
-
-
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, timeout=300, **options)
-    assert done.returncode == 0, done.stderr.decode()
-    return done.stdout
 
 
 def build(folder, *variables):
@@ -32,11 +24,9 @@ def build(folder, *variables):
 
 @pytest.fixture(scope="module")
 def emulator(tmp_path_factory):
-    tools = all(map(shutil.which, ["avr-gcc", "cc", "make"]))
-    headers = ["/usr/include/simavr/sim_avr.h", "/usr/include/libelf.h", "/usr/lib/avr/include"]
-    if not tools or not all(Path(header).exists() for header in headers):
-        assert not os.environ.get("GAITOPT_TEST_EVERYTHING"), ".ci/run installs these"
-        pytest.skip("needs make, gcc, gcc-avr, avr-libc, libsimavr-dev and libelf-dev")
+    require(
+        "make, gcc, gcc-avr, avr-libc, libsimavr-dev and libelf-dev", "make", "avr-gcc", *SIMAVR
+    )
     program = tmp_path_factory.mktemp("emulator") / "emulated_board"
     source = Path(__file__).with_name("emulated_board.c")
     run("cc", "-O2", source, "-o", program, "-lsimavr", "-lelf")
@@ -106,17 +96,7 @@ def test_every_pulse_is_within_a_degree_of_the_table(cli, emulator, binary, gait
 
 @pytest.mark.usefixtures("plug_in")
 def test_the_arduino_build_does_the_same(cli, emulator, gait_file, tmp_path):
-    if not shutil.which("arduino-builder") or not ARDUINO.is_dir():
-        pytest.skip("needs arduino-builder and arduino-core-avr")
-    (tmp_path / "build").mkdir()
-    run(
-        *["arduino-builder", "-compile", "-fqbn", "arduino:avr:uno", "-tools", "/usr/bin"],
-        *["-hardware", ARDUINO, "-hardware", "/usr/share/arduino-builder"],
-        # Debian 12's Arduino core needs a constant that its own compiler lacks.
-        *["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9"],
-        *["-build-path", tmp_path / "build", FIRMWARE / "gaitopt_servo" / "gaitopt_servo.ino"],
-    )
-    binary = tmp_path / "build" / "gaitopt_servo.ino.elf"
+    binary = arduino_build(FIRMWARE / "gaitopt_servo/gaitopt_servo.ino", tmp_path / "build", None)
     assert_follows_the_gait(cli, emulator, binary, gait_file, 0.3)
 
 

@@ -9,6 +9,7 @@ import pytest
 from gaitopt.cli.terminal.play import live_control
 from gaitopt.hardware import Player
 from gaitopt.hardware.gamepad import Gamepad, import_sdl
+from tests.gaits.drive.drives import linear_gait
 from tests.hardware.waves import Recorder, chain, wave
 
 sdl = import_sdl()
@@ -157,3 +158,19 @@ def test_what_is_missing_is_named(only_virtual_devices, cli, gait_file, monkeypa
     assert "no game controller was found" in cli(*command, code=2).stderr
     monkeypatch.setitem(sys.modules, "sdl2", None)
     assert "pip install '.[gamepad]'" in cli(*command, code=2).stderr
+
+
+def test_the_sticks_command_a_gait_that_can_be_driven(pad):
+    player = Player(linear_gait())
+    script = {2: lambda: pad.stick(down=-1), 5: lambda: pad.stick(right=1), 8: pad.unplug}
+    with closing(Gamepad()) as gamepad, live_control(player, False, gamepad) as control:
+
+        def each_frame(time_s, angles_deg):
+            script.get(time_s, lambda: None)()
+            control(time_s, angles_deg)
+
+        player.play(board := Recorder(player), 11, each_frame=each_frame)
+    swing, turn = (board.angles_deg - [5, 0, -10]).T[:2]
+    assert swing[200:250].max() == pytest.approx(20, abs=0.1) and abs(swing[310:400]).max() < 0.1
+    assert turn[350] == pytest.approx(-30, abs=0.1)
+    assert abs(turn[:250]).max() < 0.1 > abs(turn[510:]).max()

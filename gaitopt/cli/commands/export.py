@@ -50,7 +50,8 @@ def _save_calibrated_header(gait: "Gait", hardware: Path, destination: Path) -> 
 
     from gaitopt.files.atomic import write_output
     from gaitopt.files.paths import user_path
-    from gaitopt.gaits.formats.c_header import PulseMap, format_c_header
+    from gaitopt.gaits.formats.c_header import format_c_header
+    from gaitopt.hardware.c_wiring import wiring_of
     from gaitopt.hardware.checks import check_limits, check_speed
     from gaitopt.hardware.mounting import servos_for
 
@@ -63,8 +64,9 @@ def _save_calibrated_header(gait: "Gait", hardware: Path, destination: Path) -> 
             f"{hardware}: protocol: a C header holds pulse widths, which {servos.protocol_name} "
             'does not use. Calibrate with protocol = "gaitopt".'
         )
-    check_limits(gait.table, servos)
-    check_speed(gait.table, 1.0, servos)
+    for table in gait.drive.tables if gait.drive else [gait.table]:
+        check_limits(table, servos)
+        check_speed(table, 1.0, servos)
     table = replace(gait.table, frames_deg=servos.limited(gait.table.frames_deg))
-    wiring = PulseMap(servos.protocol.channels, servos.zero, servos.per_deg, servos.rest_deg)
-    write_output(user_path(destination), format_c_header(replace(gait, table=table), wiring))
+    header = format_c_header(replace(gait, table=table), wiring_of(servos))
+    write_output(user_path(destination), header)

@@ -12,9 +12,10 @@ def firmware(
         "firmware"
     ),
 ) -> None:
-    """Write the servo firmware's source, for an Arduino Uno or Nano.
+    """Write the source of the firmware: two Arduino sketches, and their library.
 
-    No file is ever overwritten.
+    gaitopt_servo drives 16 servos from an Uno or Nano, for `gaitopt play`. gaitopt_drive walks by
+    itself on commands, with a PCA9685 and an MPU-6050. No file is ever overwritten.
 
     \b
     Example:
@@ -22,6 +23,7 @@ def firmware(
     """
     from gaitopt.cli.templates import write_firmware
 
-    sketch = next(path for path in write_firmware(folder) if path.suffix == ".ino")
-    print(f"Wrote {sketch}. Upload it with the Arduino IDE, or with avr-gcc and avrdude.")
-    print(f"Next: make -C {shell_word(sketch.parents[1])} upload PORT=/dev/ttyACM0")
+    drive, servo = (path for path in write_firmware(folder) if path.suffix == ".ino")
+    print(f"Wrote {servo}. Upload it with the Arduino IDE, or with avr-gcc and avrdude.")
+    print(f"Wrote {drive}. Export a gait to gait.h beside it, and make {folder} the sketchbook.")
+    print(f"Next: make -C {shell_word(servo.parents[1])} upload PORT=/dev/ttyACM0")

@@ -12,6 +12,7 @@ from gaitopt.cli.output import JsonFlag, print_json, print_stderr
 
 
 def play(
+    context: typer.Context,
     gaits: Annotated[list[Path], argument("GAIT...", "Gait files, runs, or folders of either.")],
     port: Annotated[
         str | None,
@@ -50,6 +51,10 @@ def play(
     gamepad: Annotated[
         bool, typer.Option("--gamepad", help="Drive with a game controller's left stick.")
     ] = False,
+    drive: options.DriveOption = None,
+    imu: Annotated[
+        str | None, option("NAME", "Hold the heading: mpu6050, bno055, bno08x or sim.")
+    ] = None,
     goto: options.GotoOption = None,
     pose: Annotated[
         str | None, option("MODULE:NAME", "For --goto: your function of (x_m, y_m, heading_deg).")
@@ -66,6 +71,7 @@ def play(
     Examples:
       gaitopt play runs/snake --port /dev/ttyUSB0 --protocol gaitopt
       gaitopt play runs/snake --port sim --protocol skymega --duration 20
+      gaitopt play runs/dog --port /dev/ttyUSB0 --gamepad --imu mpu6050
       gaitopt play gaits --port /dev/ttyUSB0 --goto 2,0 --pose tracker:pose
     """
     from contextlib import ExitStack, closing
@@ -78,6 +84,7 @@ def play(
         live_control,
         print_remarks,
         print_wiring,
+        set_command,
         summarise,
     )
     from gaitopt.errors import GaitoptError, InputError
@@ -93,6 +100,8 @@ def play(
         raise needs_full_install("--port sim" if robot is None else "--robot")
     waypoints = parse_waypoints(goto or ())
     check_play_flags(bool(waypoints), pose, tolerance, port, dry_run, gamepad)
+    if drive is not None and (waypoints or gamepad):
+        raise InputError("--drive, --goto and --gamepad would each steer. Give one.")
     options.import_trusted(modules)
     read_pose = None if pose is None else pose_function(pose)
     model = None if robot is None else options.open_robot(robot)
@@ -105,6 +114,10 @@ def play(
         speed=speed,
         amplitude=amplitude,
         force=force,
+        imu=imu,
+    )
+    command = (
+        None if drive is None else next(iter(player.gaits.values())).require_drive().followed(drive)
     )
     print_remarks(player)
     keyboard = has_keyboard() and not dry_run
@@ -132,7 +145,11 @@ def play(
             each_frame = None
             controller = stack.enter_context(closing(Gamepad())) if gamepad else None
             if keyboard or (controller and not dry_run):
+                if player.envelope and not (waypoints or options.is_given(context, "speed")):
+                    player.controls.speed = 0.0
                 each_frame = stack.enter_context(live_control(player, keyboard, controller))
+            if command:
+                set_command(player, command)
             if not keyboard:
                 stack.enter_context(activity("Encoding" if dry_run else f"Playing on {port}"))
             if waypoints:
@@ -157,3 +174,5 @@ def play(
                 print_waypoints(player.report)
     if waypoints and player.report["stopped_by"] == "duration" and not player.report["arrived"]:
         raise GaitoptError(f"the robot did not arrive within {duration:g} s. Give it longer.")
+    if player.report["stopped_by"] == "fall":
+        raise GaitoptError("the robot fell, and its servos were ramped out. Set it upright.")

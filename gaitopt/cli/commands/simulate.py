@@ -24,6 +24,8 @@ def simulate(
     video: Annotated[Path | None, option("FILE", "A .mp4 or .gif.")] = None,
     ground: options.GroundOption = None,
     frequency: options.FrequencyOption = None,
+    drive: options.DriveOption = None,
+    imu: Annotated[bool, typer.Option("--imu", help="Hold the heading with an IMU.")] = False,
     goto: options.GotoOption = None,
     tolerance: options.ToleranceOption = None,
     plot: Annotated[Path | None, option("FILE", "The path to --goto: .png, .svg or .pdf.")] = None,
@@ -32,23 +34,26 @@ def simulate(
 ) -> None:
     """Replay a gait as verification does; measure, record or film it.
 
-    With --goto, GAIT is a folder from `gaitopt families`. The robot's base starts at 0,0 facing
-    +x, and gaits are picked to reach each waypoint. --duration is then a time limit, by default
-    an hour.
+    With --goto, GAIT is a run for `drive`, or a folder from `gaitopt families`. The robot's base
+    starts at 0,0 facing +x, and --duration is a time limit, by default an hour.
 
     \b
     Examples:
       gaitopt simulate runs/snake --video snake.mp4
       gaitopt simulate y1-pitch-yaw-8 gait.csv --ground slope=10
+      gaitopt simulate runs/dog --drive 0.2,0,-15 --imu
       gaitopt simulate gaits --goto 2,0 --goto 2,1.5 --plot path.png
     """
+    if frequency is not None and (drive is not None or imu):
+        raise InputError("a gait follows commands at its own frequency. Leave out --frequency.")
     if goto:
         from gaitopt.cli.reports.trip import simulate_trip
 
         if frequency is not None:
             raise InputError("--goto plays each gait as it was measured. Leave out --frequency.")
-        source = context.get_parameter_source("duration")
-        limit_s = None if source is None or source.name == "DEFAULT" else duration
+        if drive is not None or imu:
+            raise InputError("--goto steers by the robot's pose. Leave out --drive and --imu.")
+        limit_s = duration if options.is_given(context, "duration") else None
         options.import_trusted(modules)
         files = {"plot": plot, "record": record, "video": video}
         simulate_trip(sources, goto, tolerance, limit_s, options.ground_keys(ground), files, json)
@@ -70,7 +75,8 @@ def simulate(
             outputs.append((video, video_writer(video)))
         robot, gait = options.robot_and_gait(sources)
     with activity(f"Simulating {duration:g} s of the gait"):
-        result = replay.simulate(robot, gait, duration, options.ground_keys(ground), frequency)
+        keys = options.ground_keys(ground)
+        result = replay.simulate(robot, gait, duration, keys, frequency, drive=drive, imu=imu)
     write_files(outputs, result)
     if json:
         print_json(result.metrics)

@@ -194,6 +194,8 @@ def _next_command(report: Report) -> str:
         return f"gaitopt resume {quoted} --evaluations {3 * report['budget']}"
     if report["state"] != "finished":
         return f"gaitopt resume {quoted}"
+    if "runs" not in report and "envelope" in (report["best"] or ()):
+        return f"gaitopt play {quoted} --port sim --imu sim"
     return f"gaitopt compare {quoted} --out report.html"
 
 

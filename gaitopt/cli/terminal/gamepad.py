@@ -18,10 +18,6 @@ BUTTON_KEYS = {
     "b": "q",
     "start": "q",
 }
-BUTTON_HELP = (
-    "hold the left stick to walk and steer, D-pad up/down speed, D-pad right/left amplitude, "
-    "shoulders gait, A pause, B stop"
-)
 # The share of the stick's deflection that counts as none, so that straight ahead is easy to hold.
 AXIS_MARGIN = 0.2
 _DRIVEN = ("gait", "speed", "steering", "paused")
@@ -38,6 +34,11 @@ class GamepadControl:
 
     Pulling back plays the gait called "backward", or without one plays the gait in reverse.
     """
+
+    help = (
+        "hold the left stick to walk and steer, D-pad up/down speed, D-pad right/left amplitude, "
+        "shoulders gait, A pause, B stop"
+    )
 
     def __init__(self, gamepad: Gamepad, controls: Controls) -> None:
         self._gamepad, self._controls = gamepad, controls
@@ -76,5 +77,37 @@ class GamepadControl:
                 controls.gait = "backward"
             else:
                 controls.speed = -controls.speed
-        turn = max(abs(stick.left) - AXIS_MARGIN * deflection, 0) / (1 - AXIS_MARGIN)
-        controls.nudge("steering", math.copysign(turn, stick.left))
+        controls.nudge("steering", _beyond_margin(stick.left, deflection))
+
+
+class GamepadDriver:
+    """Commands a gait that can be driven: the sticks' deflections are shares of its envelope."""
+
+    help = "left stick speed and turn, right stick sideways, A pause, B stop"
+
+    def __init__(self, gamepad: Gamepad, controls: Controls) -> None:
+        self._gamepad, self._controls = gamepad, controls
+        self._shares = 0.0, 0.0, 0.0
+        self._controls.speed = 0.0
+
+    @property
+    def state(self) -> str:
+        if not self._gamepad.connected:
+            return "controller unplugged"
+        return "paused" if self._controls.paused else ""
+
+    @contextmanager
+    def choosing(self, time_s: float) -> Iterator[list[str]]:
+        """Yield the keys of the buttons that stop. The sticks win over any key when they move."""
+        controls, stick = self._controls, self._gamepad.read(time_s)
+        controls.paused ^= "a" in stick.pressed
+        yield ["q" for button in stick.pressed if BUTTON_KEYS[button] == "q"]
+        deflection = min(math.hypot(stick.forward, stick.left), 1.0)
+        forward, turn = (_beyond_margin(each, deflection) for each in (stick.forward, stick.left))
+        if (shares := (forward, stick.aside, turn)) != self._shares:
+            self._shares = controls.speed, controls.sideways, controls.steering = shares
+
+
+def _beyond_margin(part: float, deflection: float) -> float:
+    share = max(abs(part) - AXIS_MARGIN * deflection, 0) / (1 - AXIS_MARGIN)
+    return math.copysign(min(share, 1.0), part)

@@ -1,14 +1,14 @@
 """The keys of `gaitopt play`, and what it prints before and after playing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from gaitopt.cli.output import StatusLine, print_columns, print_stderr
-from gaitopt.cli.terminal.gamepad import BUTTON_HELP, GamepadControl
+from gaitopt.cli.terminal.gamepad import GamepadControl, GamepadDriver
 from gaitopt.cli.terminal.keyboard import pressed_keys
 from gaitopt.hardware.checks import link_load
 from gaitopt.hardware.control_loop import EachFrame
@@ -26,6 +26,14 @@ _ADJUSTMENTS = {
     "left": ("steering", 0.25),
     "right": ("steering", -0.25),
 }
+_DRIVE_KEYS = {
+    **dict.fromkeys(("up", "w", "+", "="), ("speed", 0.25)),
+    **dict.fromkeys(("down", "s", "-"), ("speed", -0.25)),
+    "a": ("sideways", 0.5),
+    "d": ("sideways", -0.5),
+    "left": ("steering", 0.25),
+    "right": ("steering", -0.25),
+}
 _GAIT_STEPS = {"\t": 1, "shift-tab": -1}
 _DIRECTION_KEYS = {"up": "forward", "down": "backward"}
 
@@ -34,7 +42,12 @@ def press(player: Player, key: str) -> None:
     """Apply one key to the player's controls. Unknown keys are ignored."""
     controls = player.controls
     numbered = dict(zip("123456789", controls.gaits, strict=False))
-    if key in numbered:
+    if player.envelope and key in _DRIVE_KEYS:
+        name, step = _DRIVE_KEYS[key]
+        setattr(controls, name, float(np.clip(getattr(controls, name) + step, -1, 1)))
+    elif player.envelope and key == " ":
+        controls.speed = controls.sideways = controls.steering = 0.0
+    elif key in numbered:
         controls.gait = numbered[key]
     elif key in _GAIT_STEPS:
         index = controls.gaits.index(controls.gait) + _GAIT_STEPS[key]
@@ -49,7 +62,18 @@ def press(player: Player, key: str) -> None:
         player.stop("key")
 
 
+def set_command(player: Player, command: Sequence[float]) -> None:
+    """Set the controls to a command within the envelope. Unlike `Player.drive`, it lasts."""
+    assert player.envelope is not None
+    ends = player.envelope.values()
+    shares = [v and v / abs(end[v > 0]) for v, end in zip(command, ends, strict=True)]
+    player.controls.speed, player.controls.sideways, player.controls.steering = shares
+
+
 def _key_help(player: Player) -> str:
+    if player.envelope:
+        aside = ", a/d sideways" if any(player.envelope["sideways_m_s"]) else ""
+        return f"Keys: up/down speed, left/right turn{aside}, space stand, q stop"
     gaits = player.controls.gaits
     hints = ["+ - speed", "] [ amplitude"]
     if player.can_steer:
@@ -69,12 +93,12 @@ def live_control(player: Player, keyboard: bool, gamepad: Gamepad | None) -> Ite
     With a keyboard, the callback also redraws the status line.
     """
     status, controls = StatusLine(), player.controls
-    stick = None
+    stick: GamepadControl | GamepadDriver | None = None
     if keyboard:
         print_stderr(_key_help(player))
     if gamepad:
-        print_stderr(f"{gamepad.name}: {BUTTON_HELP}")
-        stick = GamepadControl(gamepad, controls)
+        stick = (GamepadDriver if player.envelope else GamepadControl)(gamepad, controls)
+        print_stderr(f"{gamepad.name}: {stick.help}")
     with pressed_keys() if keyboard else nullcontext(list) as pressed:
 
         def each_frame(time_s: float, _angles_deg: np.ndarray) -> None:
@@ -85,16 +109,24 @@ def live_control(player: Player, keyboard: bool, gamepad: Gamepad | None) -> Ite
                 for key in [*pressed(), *buttons]:
                     press(player, key)
             if keyboard:
-                status.show(
-                    f"{controls.gait}  speed {controls.speed:.1f}  "
-                    f"amplitude {controls.amplitude:.1f}  steering {controls.steering:+.2f}  "
-                    f"{_state(player, stick)}"
-                )
+                status.show(f"{_settings(player)}  {_state(player, stick)}")
 
         yield each_frame
 
 
-def _state(player: Player, stick: GamepadControl | None) -> str:
+def _settings(player: Player) -> str:
+    controls = player.controls
+    if player.envelope and (drive := player.gaits[controls.gait].drive):
+        forward, sideways, turn = drive.at_shares(controls.shares)
+        speeds = f"forward {SPEED.amount(forward)}  left {SPEED.amount(sideways)}"
+        return f"{speeds}  turn {turn:+.0f} deg/s"
+    return (
+        f"{controls.gait}  speed {controls.speed:.1f}  "
+        f"amplitude {controls.amplitude:.1f}  steering {controls.steering:+.2f}"
+    )
+
+
+def _state(player: Player, stick: GamepadControl | GamepadDriver | None) -> str:
     """Why the robot is not walking, or an empty string if it is."""
     if player.stopping:
         return "stopping"
@@ -179,7 +211,16 @@ def summarise(report: dict[str, Any], dry_run: bool) -> str:
             f"Measured angles were {report['tracking_rms_deg']:.1f} degrees from the commanded "
             f"(RMS); {report['readings_missed']} readings were missed."
         )
-    if "speed_m_s" in report:
+    if report.get("imu_lost_s"):
+        troubles = ", and ".join(report["imu_troubles"])
+        lines.append(f"For {report['imu_lost_s']:.1f} s there was no reading: the IMU {troubles}.")
+    if math.isfinite(report.get("turn_deg_s", math.nan)):
+        forward, sideways = (SPEED.amount(report[key]) for key in ("forward_m_s", "sideways_m_s"))
+        lines.append(
+            f"Simulated velocity: {forward} forward, {sideways} to the left, "
+            f"turning {report['turn_deg_s']:+z.1f} degrees a second."
+        )
+    elif "speed_m_s" in report:
         speed = report["speed_m_s"]
         lines.append(
             "No whole cycle followed the warm-up, so there is no speed. Play for longer."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitopt.fast.kernel import dynamics, ground, self_collision
+from gaitopt.fast.kernel import dynamics, ground, imu_law, self_collision
 from gaitopt.fast.kernel.algebra import arctan2, vector, wrapped
 from gaitopt.fast.kernel.lanes import (
     Lanes,
@@ -36,6 +36,8 @@ def run_episodes(memory: Memory) -> None:
     take_episodes(memory)
     with repeat(lambda: episode.number > 0):
         _shove(memory)
+        with when(memory.law.count):
+            imu_law.steer(memory)
         command(memory)
         until_look = Variable(0)
         for step in loop(0, batch.steps_per_frame):
@@ -90,7 +92,7 @@ def _shove(memory: Memory) -> None:
 def command(memory: Memory) -> None:
     """Sample each lane's table for this frame, and pass the targets through the servos' delays.
 
-    target = rest + ramp × (table - rest), as `GaitTable.sample` and `ramp` define them.
+    target = rest + ramp × (table - rest) + steering, as `GaitTable.sample` and `ramp` define them.
     """
     batch, episode, frame = memory.batch[0], memory.episode[0], memory.tally[0].frame
     rows = batch.table_frames.lanes()
@@ -108,8 +110,7 @@ def command(memory: Memory) -> None:
                 for row in (before, after)
             )
             played = (start + (position - before) * (end - start)) * (math.pi / 180)
-            # A feedback law belongs here: `motions` and `joints` hold the state at this frame.
-            target = hinge.rest + share * (played - hinge.rest)
+            target = hinge.rest + share * (played - hinge.rest) + memory.steering[number].value
             newest = number * batch.target_frames
             due = newest + hinge.delay_frames
             for place in loop(due + 1, newest, -1):

@@ -7,7 +7,7 @@ follower    from commands and readings to joint angles, a frame at a time
 
 from gaitopt.gaits.drive.follower import COMMAND_TIMEOUT_S, Follower
 from gaitopt.gaits.drive.imu import Imu, ImuLaw, ImuReading
-from gaitopt.gaits.drive.tables import AXES, STOP, Command, Drive
+from gaitopt.gaits.drive.tables import AXES, STOP, Command, Drive, as_command
 
 __all__ = [
     "AXES",
@@ -19,4 +19,5 @@ __all__ = [
     "Imu",
     "ImuLaw",
     "ImuReading",
+    "as_command",
 ]

@@ -46,6 +46,14 @@ class ImuReading(NamedTuple):
 class Imu(Protocol):
     """A source of readings, as the player uses it."""
 
+    knows_forward: bool
+    """If not, its roll and pitch are about axes that were guessed."""
+    get_up_s: float
+    """How long the robot is given to reach its rest pose, before `level` is called."""
+
+    def level(self) -> None:
+        """Take the present attitude as level."""
+
     @property
     def trouble(self) -> str | None:
         """Why `latest` gives None, in words that follow "the IMU". None while all is well."""

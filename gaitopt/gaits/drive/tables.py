@@ -1,12 +1,14 @@
 """The tables of a gait that can be driven, and their weights for each command."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaitopt.errors import InputError
+from gaitopt.errors import InputError, warn
 from gaitopt.gaits.drive.imu import ImuLaw
 from gaitopt.gaits.table import MAX_ANGLE_DEG, GaitTable, round_angles
 
@@ -24,6 +26,18 @@ class Command(NamedTuple):
 
 AXES = Command._fields
 STOP = Command()
+
+
+def as_command(values: Any) -> Command:
+    """A user's three numbers, or the text "FORWARD,SIDEWAYS,TURN". Raises InputError."""
+    with suppress(TypeError, ValueError, OverflowError):
+        numbers = values.strip(" ()[]").split(",") if isinstance(values, str) else values
+        if len(numbers) == len(AXES) and all(map(math.isfinite, map(float, numbers))):
+            return Command(*map(float, numbers))
+    raise InputError(
+        f"{values!r:.60} is not a command. Give forward and sideways speed in m/s and turn in "
+        "deg/s, as in 0.1,0,-20."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +75,7 @@ class Drive:
         count = len(self.joints)
         if self.tables_deg.ndim != 3 or not 1 <= len(self.tables_deg) <= MAX_TABLES:
             raise InputError(f"tables_deg: give 1 to {MAX_TABLES} tables, each a list of frames.")
-        for frames_deg in self.tables_deg:
-            GaitTable(self.joints, self.period_s, frames_deg)
+        _ = self.tables  # Each checks itself.
         if self.rest_deg.shape != (count,) or not np.abs(self.rest_deg).max() <= MAX_ANGLE_DEG:
             raise InputError(f"rest_deg: give {count} angles, one for each joint.")
         for axis, knots in zip(AXES, self.knots, strict=True):
@@ -78,6 +91,10 @@ class Drive:
         for name in PER_JOINT:
             if len(getattr(self.law, name)) not in (0, count):
                 raise InputError(f"law.{name}: give {count} numbers, one for each joint, or none.")
+
+    @property
+    def tables(self) -> list[GaitTable]:
+        return [GaitTable(self.joints, self.period_s, frames) for frames in self.tables_deg]
 
     @property
     def least(self) -> Command:
@@ -96,6 +113,22 @@ class Drive:
         """The nearest command in the envelope."""
         ends = zip(command, self.knots, strict=True)
         return Command(*(float(min(max(value, at[0]), at[-1])) + 0.0 for value, at in ends))
+
+    def followed(self, given: Any) -> Command:
+        """`limited` for a user's one command, with a warning if that changes it."""
+        command = self.limited(asked := as_command(given))
+        for axis, wanted, value in zip(AXES, asked, command, strict=True):
+            if wanted != value:
+                least, most = self.envelope[axis]
+                warn(f"{axis} is limited to {value:g}. It was verified from {least:g} to {most:g}.")
+        return command
+
+    def at_shares(self, shares: Sequence[float]) -> Command:
+        """The command that is these shares, from -1 to 1, of the envelope's ends."""
+        ends = zip(shares, self.least, self.most, strict=True)
+        return self.limited(
+            [share * (most if share > 0 else -least) for share, least, most in ends]
+        )
 
     def weights_at(self, command: Sequence[float]) -> np.ndarray:
         """Each table's weight for the nearest command in the envelope, shape (tables,)."""

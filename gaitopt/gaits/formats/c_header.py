@@ -1,22 +1,22 @@
 """Export of a gait as a C header, for gaitopt's firmware or any other."""
 
-import string
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gaitopt.errors import InputError
+from gaitopt.gaits.formats.c_drive import format_c_drive
+from gaitopt.gaits.formats.c_text import braces, c_floats, c_rows, c_string
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.servo_travel import centres_deg, keeps_zero_centres, past_limits, travels_deg
 from gaitopt.gaits.skeleton import HOBBY_TRAVEL_DEG
 from gaitopt.gaits.table import GaitTable
 
-# An ATmega328P has 30 KB beside its bootloader, and the firmware takes 4.
+# An ATmega328P has 30 KB beside its bootloader, and the firmware takes 5.
 MAX_TABLE_BYTES = 24_000
 MAX_THINNING_ERROR_DEG = 0.5
 _MAX_INT16_DEG = 327.0
-_PLAIN_BYTES = frozenset((string.ascii_letters + string.digits + " _.+-").encode())
 
 _TEMPLATE = """\
 /* Written by gaitopt. Evenly spaced frames over one period: interpolate linearly, and wrap. */
@@ -35,8 +35,9 @@ _TEMPLATE = """\
 #define GAIT_JOINT_NAMES {names}
 #define GAIT_FRAMES {frames}
 #define GAIT_PERIOD_US {period_us}UL
+#define GAIT_PHASE_PER_US {phase_per_us}ULL /* of 2^64 in a period, which is not rounded */
 #define GAIT_HIGHEST_CHANNEL {highest_channel}
-
+{macros}
 /* A joint's pulse is gait_zero_us + gait_us_per_deg * its angle. */
 static const uint16_t gait_channel[GAIT_JOINTS] = {channels};
 static const float gait_zero_us[GAIT_JOINTS] = {zero_us};
@@ -47,18 +48,25 @@ static const int16_t gait_centidegrees[GAIT_FRAMES][GAIT_JOINTS] GAIT_IN_FLASH =
 {rows}
 }};
 
-#endif
+{drive}#endif
 """
 
 
 @dataclass(frozen=True, eq=False)
 class PulseMap:
-    """Each joint's output channel, rest angle and pulse width: zero_us + us_per_deg × angle."""
+    """Each joint's output channel, rest angle and pulse width: zero_us + us_per_deg × angle.
+
+    Attributes:
+        limits_deg: The lowest and highest angles, which bound a driven gait, shape (2, joints).
+        macros: The C text of further settings, by name.
+    """
 
     channels: tuple[int, ...]
     zero_us: np.ndarray
     us_per_deg: np.ndarray
     rest_deg: np.ndarray
+    limits_deg: np.ndarray
+    macros: Mapping[str, str] = field(default_factory=dict)
 
 
 def _default_wiring(gait: Gait) -> PulseMap:
@@ -76,11 +84,13 @@ def _default_wiring(gait: Gait) -> PulseMap:
         if keeps_zero_centres(gait, table, centre_deg, travel_deg):
             centre_deg = 0 * ones
     reach_deg = centre_deg + np.outer([-0.5, 0.5], travel_deg)
-    if problem := past_limits(table, limits_deg.clip(*reach_deg), reach_deg, rest_deg, ones):
+    limits_deg = limits_deg.clip(*reach_deg)
+    if problem := past_limits(table, limits_deg, reach_deg, rest_deg, ones):
         raise InputError(problem)
     us_per_deg = 2000 / travel_deg
     zero_us = 1500 - us_per_deg * centre_deg
-    return PulseMap(tuple(range(len(ones))), zero_us, us_per_deg, rest_deg.clip(*reach_deg))
+    channels = tuple(range(len(ones)))
+    return PulseMap(channels, zero_us, us_per_deg, rest_deg.clip(*reach_deg), limits_deg)
 
 
 def format_c_header(gait: Gait, wiring: PulseMap | None = None) -> str:
@@ -93,17 +103,25 @@ def format_c_header(gait: Gait, wiring: PulseMap | None = None) -> str:
         )
     wiring = wiring or _default_wiring(gait)
     centidegrees = np.rint(table.frames_deg * 100).astype(int)
+    macros, drive = dict(wiring.macros), ""
+    if gait.drive:
+        drive = format_c_drive(gait.drive.reordered(table.joints), wiring.limits_deg)
+    if gait.skeleton:
+        macros.setdefault("GAIT_FRAME_US", f"{round(1e6 / gait.skeleton.frame_rate_hz)}UL")
     return _TEMPLATE.format(
         joints=len(table.joints),
-        names=_braces(map(_c_string, table.joints)),
+        names=braces(map(c_string, table.joints)),
         frames=len(centidegrees),
         period_us=round(table.period_s * 1e6),
+        phase_per_us=round(2**64 / (table.period_s * 1e6)),
+        macros="".join(f"#define {name} {text}\n" for name, text in sorted(macros.items())),
+        drive=drive,
         highest_channel=max(wiring.channels),
-        channels=_braces(wiring.channels),
-        zero_us=_floats(wiring.zero_us),
-        us_per_deg=_floats(wiring.us_per_deg),
-        rest_deg=_floats(wiring.rest_deg),
-        rows="\n".join(f"    {_braces(frame)}," for frame in centidegrees),
+        channels=braces(wiring.channels),
+        zero_us=c_floats(wiring.zero_us),
+        us_per_deg=c_floats(wiring.us_per_deg),
+        rest_deg=c_floats(wiring.rest_deg),
+        rows=c_rows(centidegrees),
     )
 
 
@@ -120,17 +138,3 @@ def _fitted_to_flash(table: GaitTable) -> GaitTable:
             f"which would change it by {error_deg:.1f} degrees. Use `gaitopt play` instead."
         )
     return thinned
-
-
-def _c_string(text: str) -> str:
-    """Return a C string literal. Octal escapes neutralise quotes, comments and trigraphs."""
-    data = text.encode(errors="replace")
-    return '"' + "".join(chr(b) if b in _PLAIN_BYTES else f"\\{b:03o}" for b in data) + '"'
-
-
-def _floats(numbers: np.ndarray) -> str:
-    return _braces(f"{number:.4f}f" for number in numbers)
-
-
-def _braces(items: Iterable[object]) -> str:
-    return "{" + ", ".join(map(str, items)) + "}"

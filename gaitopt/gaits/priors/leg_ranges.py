@@ -16,6 +16,7 @@ PENDULUM_SHARES = (0.2, 0.65)
 SERVO_TRAVEL_DEG = (80.0, 500.0)
 MIN_FRAMES = 10
 MAX_TURN_DEG = 90.0
+TRIM_SHARE = 0.02
 
 Range = list[float]
 Wanted = Sequence[tuple[int | None, int | None, int | None]]
@@ -23,13 +24,21 @@ Wanted = Sequence[tuple[int | None, int | None, int | None]]
 rewards. None is both."""
 
 
-def with_leg_ranges(gait: Any, skeleton: Skeleton, wanted: Wanted) -> Any:
-    """Return a `[gait]` table, or a list of them, with the ranges that `legs` lacks written out."""
+def with_leg_ranges(gait: Any, skeleton: Skeleton, wanted: Wanted, trims: bool = False) -> Any:
+    """Return a `[gait]` table, or a list of them, with the ranges that `legs` lacks written out.
+
+    With `trims`, the sideways step and the turn are searched too, though only a little.
+    """
     tables = gait if isinstance(gait, list) else [gait]
     if not skeleton.legs or not any(map(_is_legs, tables)):
         return gait
     legs = Legs(skeleton)
     ranges: dict[str, Any] = travel_ranges(legs, wanted)
+    if trims:
+        widest = travel_ranges(legs, [(None, None, None)])
+        ranges = {
+            key: rounded_range(*np.multiply(TRIM_SHARE, widest[key])) for key in widest
+        } | ranges
     if not any("period" in lower_keys(table) for table in tables):
         ranges = {"period": period_grid_s(legs)} | ranges
     filled = []

@@ -1,11 +1,10 @@
 """IMU chips on a Linux I2C bus. Their libraries, the imu extra, are imported when one is opened."""
 
-import os
 from typing import TYPE_CHECKING
 
 from gaitopt.activity import activity
 from gaitopt.errors import InputError, named
-from gaitopt.files.settings import error_context
+from gaitopt.hardware.imu.settings import ImuSettings
 
 if TYPE_CHECKING:
     from gaitopt.hardware.imu.reader import ImuReader
@@ -19,23 +18,19 @@ def chip_name(name: str) -> str:
     return named("IMU", _AS_PRINTED.get(str(name).lower(), name), {n: n for n in CHIP_NAMES})
 
 
-def open_imu(name: str, hardware: str | os.PathLike[str] | None = None) -> "ImuReader":
+def open_imu(name: str, settings: ImuSettings) -> "ImuReader":
     """Set a chip up, wait for the robot to keep still, and go on reading in the background.
 
     Args:
         name: One of CHIP_NAMES.
-        hardware: A hardware file, whose `[imu]` table says where the chip is and how it is mounted.
+        settings: A hardware file's `[imu]` table: where the chip is and how it is mounted.
 
     Raises:
         InputError: The name is unknown, the imu extra is missing, the bus cannot be opened, or the
             mounting in the hardware file contradicts gravity.
         GaitoptError: The chip does not answer, or the robot does not keep still.
     """
-    # The hardware file's schema imports this package.
-    from gaitopt.hardware.hardware_file import HardwareFile, read_hardware_file
-
     name = chip_name(name)
-    settings = (HardwareFile() if hardware is None else read_hardware_file(hardware)).imu
     try:
         from gaitopt.hardware.imu.chips import CHIPS
         from gaitopt.hardware.imu.reader import ImuReader
@@ -44,7 +39,7 @@ def open_imu(name: str, hardware: str | os.PathLike[str] | None = None) -> "ImuR
             f"the {name} needs the imu extra. In a clone, run `pip install '.[imu]'`, or "
             "`pip install './light[imu]'` for the light install."
         ) from error
-    with activity("Zeroing the gyro: keep the robot still"), error_context(hardware or name):
+    with activity("Zeroing the gyro: keep the robot still"):
         reader = ImuReader(CHIPS[name], settings)
     reader.start()
     return reader

@@ -36,6 +36,8 @@ class ImuReader:
         GaitoptError: The chip does not answer or gives no data, or the robot does not keep still.
     """
 
+    get_up_s = 0.5
+
     def __init__(self, kind: type[Chip], settings: ImuSettings) -> None:
         self.knows_forward = settings.forward is not None
         self._kind, self._port = kind, require_bus(settings.bus)

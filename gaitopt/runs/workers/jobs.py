@@ -9,6 +9,7 @@ from gaitopt.errors import GaitoptError
 from gaitopt.storage.rows import row_type
 
 if TYPE_CHECKING:
+    from gaitopt.evaluation.evaluate import Trial
     from gaitopt.search.island_jobs import IslandJob
 
 Cause = Literal["crash", "hang", "build", "unrelated"]
@@ -43,6 +44,7 @@ class Job(_HoldsRows):
     worker that was already dead does not count as another failed attempt."""
     island: "IslandJob | None" = None
     """If given, the job is to search that island, and `rows` is empty."""
+    trial: "Trial | None" = None
 
 
 @dataclass(frozen=True, eq=False)

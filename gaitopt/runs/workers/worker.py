@@ -42,7 +42,7 @@ class Worker:
         try:
             task = self._task(job.experiment_toml)
             cpu_s, wall_s = time.thread_time(), time.monotonic()
-            rows = job.island.run(task) if job.island else evaluate(task, job.rows)
+            rows = job.island.run(task) if job.island else evaluate(task, job.rows, job.trial)
             return Done(job.job_id, rows, time.thread_time() - cpu_s, time.monotonic() - wall_s)
         except Exception as error:
             return _raised(job, error)

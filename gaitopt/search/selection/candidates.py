@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from gaitopt.gaits.gait import Gait
 from gaitopt.scoring.stage import Stage
 
 
@@ -27,6 +28,8 @@ class Candidate:
     """How far it is outside the constraints at that stage. It is 0 if feasible."""
     rows: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """Its verification episodes, shape (variations, grounds), the nominal variation first."""
+    gait: Gait | None = None
+    """What was verified, if that is more than its genes say."""
 
 
 class Scored(NamedTuple):

@@ -7,10 +7,14 @@ from scipy.spatial.transform import Rotation
 
 from gaitopt.errors import GaitoptError, InputError
 from gaitopt.files.settings import validate
+from gaitopt.hardware import Player
 from gaitopt.hardware.hardware_file import HardwareFile, read_hardware_file, write_hardware_file
 from gaitopt.hardware.imu import CHIP_NAMES, chip_name, open_imu
 from gaitopt.hardware.imu.chips import CHIPS
 from gaitopt.hardware.imu.reader import INTERVAL_S, ImuReader
+from gaitopt.hardware.imu.settings import ImuSettings
+from tests.gaits.drive.drives import linear_gait
+from tests.hardware.waves import Recorder
 
 each_chip = pytest.mark.parametrize("name", CHIP_NAMES)
 # Upside down, with its y pointing forward.
@@ -185,7 +189,7 @@ def test_most_of_a_slow_bus_is_left_to_the_servos(name, bus):
 
 def test_a_chip_that_hangs_the_bus_holds_up_neither_latest_nor_close(bus):
     bus.attach("mpu6050")
-    imu = open_imu("MPU-6050")
+    imu = open_imu("MPU-6050", ImuSettings())
     hanging, released = threading.Event(), threading.Event()
 
     def hang(data):
@@ -250,15 +254,16 @@ def test_the_keys_outlast_a_calibration(tmp_path):
 
 def test_the_hardware_file_is_read_and_named(bus, hardware_file):
     bus.attach("bno055", UNDERNEATH)
+    player = Player(linear_gait(), hardware=hardware_file("[IMU]\nup = 'z'"), imu="bno055")
     with pytest.raises(InputError, match=r"hardware.toml: imu.up: the chip's -z"):
-        open_imu("bno055", hardware_file("[IMU]\nup = 'z'"))
+        player.play(Recorder(player), 1)
 
 
 def test_names_and_a_missing_extra(monkeypatch):
     assert chip_name("BNO085") == "bno08x" and set(CHIPS) == set(CHIP_NAMES)
     with pytest.raises(InputError, match="Did you mean 'mpu6050'"):
-        open_imu("mpu650")
+        open_imu("mpu650", ImuSettings())
     monkeypatch.delitem(sys.modules, "gaitopt.hardware.imu.chips")
     monkeypatch.setitem(sys.modules, "adafruit_bno055", None)
     with pytest.raises(InputError, match=r"^the bno055 needs the imu extra.*light\[imu\].*$"):
-        open_imu("bno055")
+        open_imu("bno055", ImuSettings())

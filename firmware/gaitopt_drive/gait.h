@@ -1,0 +1,1 @@
+/* No gait yet. `gaitopt export RUN --out gait.h` replaces this file. */

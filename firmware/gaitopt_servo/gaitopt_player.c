@@ -1,0 +1,1 @@
+../libraries/Gaitopt/src/gaitopt_player.c
