@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gaitopt.robots.robot import Robot, load_robot
     from gaitopt.runs.progress import Progress
     from gaitopt.simulation.replay import Replay, simulate
+    from gaitopt.virtual.make_env import make_env
 
 __version__ = "0.2.0"
 
@@ -54,6 +55,7 @@ __all__ = [
     "load_experiment",
     "load_gait",
     "load_robot",
+    "make_env",
     "make_gait",
     "open_runs",
     "plot",
@@ -86,6 +88,7 @@ _HOMES = {
     "load_experiment": "planning.plan",
     "load_gait": "gaits.formats",
     "load_robot": "robots.robot",
+    "make_env": "virtual.make_env",
     "make_gait": "experiment.make_gait",
     "open_runs": "analysis.results",
     "plot": "analysis.plot",

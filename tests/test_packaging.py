@@ -15,7 +15,7 @@ PROJECT = FULL["project"]
 BROUGHT_ALONG = {"glfw", "pydantic_core"}
 # Imported only inside a notebook, which has it.
 BROUGHT_ALONG.add("IPython")
-IN_EXTRAS = {"sdl2", "fastapi", "nicegui", "uvicorn", "imufusion", "adafruit_register"}
+IN_EXTRAS = {"sdl2", "fastapi", "nicegui", "uvicorn", "imufusion", "gymnasium", "adafruit_register"}
 IN_EXTRAS |= {"adafruit_bno055", "adafruit_bno08x", "adafruit_extended_bus", "adafruit_mpu6050"}
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gaitopt.errors import InputError, listed, unknown_name
 from gaitopt.evaluation.evaluate import evaluate
 from gaitopt.evaluation.model_cache import ModelCache
+from gaitopt.evaluation.task import require_one_body
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.gaits.gait import Gait
@@ -52,7 +53,7 @@ class Evaluator:
     def _build(self, experiment: Experiment, code: Mapping[str, object]) -> None:
         self._code, self._lock = code, threading.Lock()
         with substituting(code):
-            self._task = ModelCache().task(experiment, with_worlds=True)
+            self._task = require_one_body(ModelCache().task(experiment, with_worlds=True))
 
     @property
     def names(self) -> list[str]:

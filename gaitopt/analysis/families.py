@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gaitopt.evaluation.task import Task, stored_task
+from gaitopt.evaluation.task import Task, require_one_body, stored_task
 from gaitopt.gaits.gait import Gait
 from gaitopt.scoring.kinds import KINDS, kind_of, turn_and_step_m
 from gaitopt.scoring.metrics import METRICS
@@ -17,7 +17,9 @@ RETRIED_PER_KIND = 5
 
 def gait_families(run: RunFolder) -> Iterator[tuple[str, Gait | None]]:
     """Yield each kind of motion with its verified gait, or with None if the run has none."""
-    tasks = {kind: stored_task(run, objective) for kind, objective in KINDS.items()}
+    tasks = {
+        kind: require_one_body(stored_task(run, objective)) for kind, objective in KINDS.items()
+    }
     rows = _top_by_motion(run, tasks["forward"])
     for kind, task in tasks.items():
         yield kind, _verified_best(task, kind, rows[kind])

@@ -17,6 +17,7 @@ from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.scoring.objective_list import label_of
 from gaitopt.scoring.stage import Stage
+from gaitopt.storage.bodies import BodyRecord, read_bodies
 from gaitopt.storage.folder import RunFolder, open_folder
 from gaitopt.storage.metadata import best_run, overall_state
 from gaitopt.storage.parquet import CPU_COLUMN
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _VERIFIED = ("score", "robust_score", "speed_m_s", "speed_min_m_s", "speed_max_m_s", "fragile")
 _OF_A_FRONT_POINT = ("speed_m_s", "fragile", "worst_variation", "worst_share", "file")
+_BODY_FILES = ("file", "gait_file")
 _ALWAYS_LABELLED = ("robot", "seed", "search.algorithm")
 """Swept keys that need no column of their own, as every run has one for them."""
 _ANY_SEARCH = ("name", "perturbations")
@@ -111,6 +113,35 @@ class Results:
         names = [label_of(entry) for run in runs for entry in run.experiment.objectives or ()]
         columns = dict.fromkeys([*labels, "candidate", *names, *_OF_A_FRONT_POINT])
         return pd.DataFrame(rows, columns=list(columns))
+
+    def bodies(self) -> pd.DataFrame:
+        """List every body that was tried by the runs that have `[body]`.
+
+        Returns:
+            A DataFrame with a row for each body. It has the run's labels, `body` and `parent`, the
+            measures `servos`, `mass_kg`, `length_m`, `limbs` and `symmetry`, and the `candidates`
+            and the `screened_score` of its gait search. If it has a verified gait, `candidate`,
+            `score` and `speed_m_s` are that gait's. `file` and `gait_file` are the paths to give
+            to `load_robot` and `load_gait`.
+
+        Raises:
+            InputError: No run has `[body]`.
+        """
+        runs = [run for run in snapshots(self) if run.experiment.body]
+        if not runs:
+            raise InputError(f"{self.path}: only one body was tried. Run it with a [body] table.")
+        rows = [
+            _labels(run)
+            | dict(body)
+            | {key: (name := getattr(body, key)) and run.folder.path / name for key in _BODY_FILES}
+            for run in runs
+            for body in read_bodies(run.folder.path)
+        ]
+        labels = [name for run in runs for name in _labels(run)]
+        columns = dict.fromkeys([*labels, *BodyRecord.model_fields, *_BODY_FILES])
+        numbers = dict.fromkeys(("screened_score", "score", "speed_m_s"), float)
+        table = pd.DataFrame(rows, columns=list(columns))
+        return table.astype(numbers | {"parent": "Int64", "candidate": "Int64"})
 
     def episodes(
         self, columns: str | Sequence[str] | None = None, fidelity: str | None = None
@@ -228,13 +259,17 @@ class Results:
     def robot(self) -> "Robot":
         """The robot of these runs, built from the description stored with them.
 
+        If they searched the body, it is that of `gait`.
+
         Raises:
             InputError: The runs differ in robot, ground or objective.
         """
         from gaitopt.robots.robot import build_robot
 
         run = one_task(snapshots(self), _ANY_SEARCH).runs[0]
-        return build_robot(run.experiment.robot, run.folder.path)
+        return build_robot(
+            (run.experiment.body and self.gait.robot) or run.experiment.robot, run.folder.path
+        )
 
     def __repr__(self) -> str:
         return f"<Results {self._headline()}>"

@@ -44,7 +44,9 @@ def _span(low: float, high: float) -> str:
 
 def ground_names(grounds: Sequence[Ground]) -> list[str]:
     """A name for each, with the settings that tell it from the others: "2 (steps, height=0.04)"."""
-    tables = [ground.model_dump(exclude_defaults=True, exclude={"kind"}) for ground in grounds]
+    tables = [
+        ground.model_dump(exclude_defaults=True, exclude={"kind", "pixels"}) for ground in grounds
+    ]
     names = []
     for number, (ground, table) in enumerate(zip(grounds, tables, strict=True), 1):
         own = [key for key in table if any(other.get(key) != table[key] for other in tables)]

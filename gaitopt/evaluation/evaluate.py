@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from gaitopt.evaluation.body_genes import BodyGenes, with_genes
 from gaitopt.evaluation.task import Task
 from gaitopt.gaits.space.gait_space import Tables
 from gaitopt.scoring.conditions import FAST, MAX_EPISODE_ANGLES, MUJOCO, Fidelity, Variation
@@ -39,6 +40,8 @@ def evaluate(task: Task, rows: np.ndarray, trial: Trial | None = None) -> np.nda
     """
     if trial:
         return trial.evaluate(task, rows)
+    if task.body_genes:
+        return _by_body(task, task.body_genes, rows)
     rows = rows.copy()
     for (stage, engine, ground, fidelity, _), spans in _groups(task, rows).items():
         positions = np.concatenate([np.arange(start, stop) for start, stop, _ in spans])
@@ -61,6 +64,17 @@ def evaluate(task: Task, rows: np.ndarray, trial: Trial | None = None) -> np.nda
                 cycles = run_mujoco(task, batch, tables, fidelity, own[0], fall)
             fill_results(task, batch, cycles, fidelity)
             rows[at[usable]] = batch
+    return rows
+
+
+def _by_body(task: Task, body_genes: BodyGenes, rows: np.ndarray) -> np.ndarray:
+    """Evaluate each body's rows as those of its own task."""
+    rows, numbers = rows.copy(), rows["genes"][:, 0]
+    for number in np.unique(numbers):
+        some = rows[numbers == number]
+        own, genes = task.decode(some["genes"])
+        done = evaluate(own, with_genes(some, genes))
+        rows[numbers == number] = body_genes.with_body(done, some["genes"][0], own.space)
     return rows
 
 

@@ -1,14 +1,15 @@
 """What an experiment asks for: a robot, the gaits to try on it, and how they are scored."""
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import astuple, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from gaitopt import fast
 from gaitopt.errors import GaitoptError, InputError
+from gaitopt.evaluation.body_genes import BodyGenes
 from gaitopt.experiment.code import objective_weights
 from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.files.settings import error_context
@@ -16,7 +17,8 @@ from gaitopt.gaits.formats import load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.optimizers import Bounds
-from gaitopt.plugins import require_trusted
+from gaitopt.plugins import is_import_path, require_trusted
+from gaitopt.robots.bodies.space import Body, BodySpace
 from gaitopt.robots.robot import Robot, build_robot
 from gaitopt.robots.standing import has_fast_legs, walks
 from gaitopt.scoring import conditions
@@ -33,12 +35,15 @@ from gaitopt.scoring.conditions import (
 )
 from gaitopt.scoring.constraints import limits_of
 from gaitopt.scoring.objective_list import as_objective, main_position
-from gaitopt.scoring.objectives import DRIVE, Scorer
+from gaitopt.scoring.objectives import DRIVE, Scorer, term_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.simulation.world import World
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE
 from gaitopt.storage.rows import FORMAT_2_FIELDS, OBJECTIVE_FIELDS, row_type
+
+# How many bodies a task keeps compiled.
+MAX_BODIES = 48
 
 
 class Task:
@@ -51,6 +56,7 @@ class Task:
         robot: The experiment's robot, if it is built already.
         stages: How each stage simulates its episodes, before the experiment's `search.step` and
             `search.duration` are applied. By default, `default_stages`.
+        is_one_body: Whether `robot` is one of the bodies that the experiment searches.
 
     Raises:
         InputError: The robot, gait, objective or duration is not usable.
@@ -63,6 +69,7 @@ class Task:
         experiment: Experiment,
         robot: Robot | None = None,
         stages: StageSettings | None = None,
+        is_one_body: bool = False,
     ) -> None:
         self.experiment = experiment
         self.robot = robot or build_robot(experiment.robot)
@@ -71,6 +78,12 @@ class Task:
         self.space = GaitSpace(experiment.gait, self.robot.skeleton, max_speed_demand)
         if not self.space.genes:
             raise InputError("gait: every parameter is fixed. Give one a range, as in [0, 60].")
+        self.body_genes = None if is_one_body else _body_genes(experiment, self.robot, self.space)
+        """If bodies are searched. `robot` and `space` are then those of the body to start from."""
+        self.domains = {gene.name: gene.domain for gene in self.space.genes}
+        """The searched parameters, in the order of a candidate's genes."""
+        self.domains = self.body_genes.domains if self.body_genes else self.domains
+        self._of_body = lru_cache(MAX_BODIES)(self._new_body)
         self.limits = limits_of(experiment.constraints)
         # Runs of format 1 could search a parameter with the name of a later column.
         reserved = set(row_type(1).names or ()) - set(FORMAT_2_FIELDS)
@@ -88,9 +101,7 @@ class Task:
         """Whether the winner is to follow commands."""
         self.main_objective = main_position(experiment.objectives or ())
         self.scorer = self.scorers[self.main_objective]
-        domains = [gene.domain for gene in self.space.genes]
-        steps, wraps = np.array([d.step for d in domains]), np.array([d.wraps for d in domains])
-        self.bounds = Bounds(self.space.lower, self.space.upper, steps, wraps)
+        self.bounds = Bounds(*map(np.array, zip(*map(astuple, self.domains.values()), strict=True)))
 
         search = experiment.search
         randomised = conditions.random_robots(search.random_robots, experiment.seed)
@@ -126,7 +137,26 @@ class Task:
     @property
     def gene_names(self) -> list[str]:
         """The searched parameters, in the order of a candidate's genes."""
-        return [gene.name for gene in self.space.genes]
+        return list(self.domains)
+
+    def decode(self, genes: np.ndarray) -> tuple["Task", np.ndarray]:
+        """The task of a candidate's own body, and its genes there. That is this one, as a rule.
+
+        The genes may be those of several candidates of one body, with shape (n, genes).
+        """
+        if not self.body_genes:
+            return self, genes
+        own = self.of_body(np.atleast_2d(genes)[0])
+        return own, genes[..., self.body_genes.columns(own.space)]
+
+    def of_body(self, genes: np.ndarray) -> "Task":
+        """The task of the body that some genes begin with. Raises InputError if it has none."""
+        assert self.body_genes is not None
+        return self._of_body(self.body_genes.body(genes))
+
+    def _new_body(self, body: Body) -> "Task":
+        assert self.body_genes is not None
+        return Task(self.experiment, self.body_genes.bodies.robot(body), is_one_body=True)
 
     @cached_property
     def worlds(self) -> list[World]:
@@ -168,6 +198,8 @@ class Task:
         Raises:
             GaitoptError: The controller gives no periodic gait for these genes.
         """
+        if self.body_genes:
+            return Task.gait(*self.decode(genes))
         (gait,) = self.space.gaits(genes[None])
         if gait is None:
             raise GaitoptError(f"there is no gait: {self.space.unsettled_reason}.")
@@ -240,6 +272,34 @@ def _adapted(search: Search, stages: StageSettings) -> StageSettings:
     refined = StageSettings(*(fidelity.at_least(first) for fidelity in stages))
     finely = stages.finely_stressed.at_least(stressed)
     return refined._replace(screen=screen, fixed=fixed, stressed=stressed, finely_stressed=finely)
+
+
+def _body_genes(experiment: Experiment, robot: Robot, space: GaitSpace) -> BodyGenes | None:
+    if experiment.body is None:
+        return None
+    names = objective_weights(experiment)
+    if DRIVE in names or space.closed_loop:
+        raise InputError(
+            f"body: a search of bodies takes no reflex and no {DRIVE!r}. Search for those "
+            "afterwards, on the winner's robot.toml."
+        )
+    is_directed = any(
+        is_import_path(name) or ((aim := term_of(name).aim) and aim.direction not in (None, "any"))
+        for name in (*names, *experiment.constraints)
+    )
+    is_level = all(ground.kind == "flat" and not ground.slope for ground in experiment.ground)
+    bodies = BodySpace(experiment.body, robot, any_heading=is_level and not is_directed)
+    return BodyGenes(bodies, experiment.gait, space)
+
+
+def require_one_body(task: Task) -> Task:
+    """The task, or InputError if it searches bodies."""
+    if task.body_genes:
+        raise InputError(
+            "this needs a search on one body, and the experiment has [body]. Run one on the "
+            "winner's robot.toml, with search.start set to the run that found it."
+        )
+    return task
 
 
 def _is_drive(experiment: Experiment, space: GaitSpace) -> bool:

@@ -17,6 +17,7 @@ from pydantic import (
 
 from gaitopt.errors import InputError, named
 from gaitopt.files.settings import Settings, lower_keys
+from gaitopt.robots.schema.body import BodySettings
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import MAX_DURATION_S, PERTURBATIONS
 from gaitopt.scoring.constraints import read_constraints
@@ -130,6 +131,7 @@ class Experiment(Settings):
         ground: The grounds on which each candidate is scored.
         perturbations: The names of those that verification tries. `load_experiment` and `run`
             fill in all of them.
+        body: Which bodies to search too, starting from `robot`.
         robot: The keys of a robot file.
     """
 
@@ -143,6 +145,7 @@ class Experiment(Settings):
     search: Search = Field(default_factory=Search)
     ground: tuple[Ground, ...] = Field(default=(Ground(),), min_length=1, max_length=MAX_GROUNDS)
     perturbations: tuple[str, ...] | None = Field(default=None, min_length=1)
+    body: BodySettings | None = None
     robot: dict[str, Any]
 
     @field_validator("objectives", mode="before")
@@ -176,7 +179,7 @@ class Experiment(Settings):
                     "it, and limit the search with search.evaluations or search.wall_time."
                 )
         defaults: dict[str, Any] = {}
-        if search.algorithm.lower() == "auto":
+        if search.algorithm.lower() == "auto" and not self.body:
             defaults["algorithm"] = FRONT_ALGORITHM
         if "finalists" not in search.model_fields_set:
             defaults["finalists"] = FRONT_FINALISTS
@@ -235,6 +238,8 @@ class Experiment(Settings):
     def to_toml(self) -> str:
         """Return the text of an experiment file that loads as an equal experiment."""
         table = self.model_dump(mode="json", exclude_none=True)
+        if self.body:
+            table["body"] = self.body.model_dump(mode="json", exclude_defaults=True)
         grounds = [ground.model_dump(exclude_defaults=True) for ground in self.ground]
         table["ground"] = grounds if len(grounds) > 1 else grounds[0]
         if not self.constraints:
@@ -254,6 +259,8 @@ def task_settings(table: Mapping[str, Any]) -> dict[str, Any]:
     written = constraints if isinstance(constraints, Mapping) else {}
     if limited := {metric: sides for metric, sides in written.items() if sides}:
         task["constraints"] = limited
+    if table.get("body") is not None:
+        task["body"] = table["body"]
     search = table.get("search", {})
     return task | {"search": {key: search.get(key) for key in TASK_SEARCH_KEYS}}
 
@@ -270,8 +277,7 @@ def task_digest(table: Mapping[str, Any], with_combine: bool = True) -> str:
     if not (with_combine and several_episodes):
         del search["combine"]
     values = [task["robot"], task["ground"], task["gait"], task["objective"], *search.values()]
-    if "constraints" in task:
-        values.append(task["constraints"])
+    values += [task[key] for key in ("constraints", "body") if key in task]
     # Runs on either engine are compared by MuJoCo's scores, but one run's rows must not mix them.
     if engine := table.get("search", {}).get("engine"):
         values.append(engine)

@@ -62,8 +62,8 @@ def why_not(world: World, variations: Iterable[Variation] = ()) -> str | None:
 
 def _options(model: Any) -> Iterator[tuple[Any, str]]:
     options = model.opt
-    yield from ((np.any(getattr(model, name)), reason) for name, reason in _ABSENT.items())
     yield options.density or options.viscosity, "a fluid"
+    yield from ((np.any(getattr(model, name)), reason) for name, reason in _ABSENT.items())
     harmless = sum(
         getattr(mujoco.mjtDisableBit, f"mjDSBL_{name}").value for name in _HARMLESS_FLAGS
     )

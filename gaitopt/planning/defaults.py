@@ -4,6 +4,7 @@ The schema's own defaults are those of the first release, and are what a stored 
 absent key. So a default is changed here, and no stored run changes with it.
 """
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
 from gaitopt.gaits.servo_travel import choose_centres_deg
 from gaitopt.optimizers.great_deluge import DEFAULT_STRIDE
 from gaitopt.plugins import is_import_path
+from gaitopt.robots.bodies.settings import with_body_defaults
 from gaitopt.robots.mjcf.importing import has_torque_limit
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.robot import Robot
@@ -31,6 +33,7 @@ from gaitopt.scoring.falls import upright_constraints
 from gaitopt.scoring.metrics import METRIC_SET, METRICS
 from gaitopt.scoring.objectives import DRIVE, wanted_signs, warn_of_reversed_terms
 from gaitopt.search.algorithm import Algorithm
+from gaitopt.search.bodies.population import DRAWS
 from gaitopt.search.reflex_off import off_switches
 from gaitopt.simulation.rest_score import score_at_rest
 from gaitopt.simulation.world import can_have_edge
@@ -41,12 +44,17 @@ Keys = dict[str, Any]
 
 def with_defaults(experiment: Experiment, models: ModelCache) -> Experiment:
     """A new run's experiment, checked against its robot, with nothing left to a default."""
+    if experiment.body:  # First, since a built robot keeps only the module types that it uses.
+        joints = len(models.robot(experiment).joints)
+        body = with_body_defaults(experiment.body, experiment.robot, joints)
+        experiment = _changed(experiment, {"body": body})
     experiment = _within_servo_travel(experiment, models)
     robot = models.robot(experiment)
     for of_robot in (_usual_names, _leg_ranges, _metric_set, _stiff_contacts, _perturbations):
         experiment = _changed(experiment, of_robot(experiment, robot))
     task = models.task(experiment, with_worlds=True)
     _require_measurable(task)
+    _require_a_body(task)
     warn_of_reversed_terms(objective_weights(experiment))
     for of_task in (_no_falling, _scores_at_rest, _reflex_off, _engine, _islands, _options):
         experiment = _changed(experiment, of_task(task))
@@ -125,17 +133,23 @@ def _perturbations(experiment: Experiment, robot: Robot) -> Keys:
     """Every one that would change this robot's episodes."""
     if experiment.perturbations:
         return {}
-    applies = dict.fromkeys(FOR_LEGS, walks(robot))
+    applies = dict.fromkeys(FOR_LEGS, _walks(experiment, robot))
     applies["edge"] &= any(map(can_have_edge, experiment.ground))
     applies["weak"] = has_torque_limit(robot.mjcf)
     return {"perturbations": tuple(name for name in PERTURBATIONS if applies.get(name, True))}
+
+
+def _walks(experiment: Experiment, robot: Robot) -> bool:
+    """Whether every episode has a robot that stands on its feet."""
+    is_afloat = any(ground.fluid for ground in experiment.ground)
+    return not (is_afloat or (experiment.body and experiment.body.shape)) and walks(robot)
 
 
 def _no_falling(task: Task) -> Keys:
     """The limits that forbid falling, if the robot stands on its feet and is not asked to roll."""
     robot, experiment = task.robot, task.experiment
     is_to_roll = objective_weights(experiment).get("roll", 0) > 0
-    if is_to_roll or not walks(robot):
+    if is_to_roll or not _walks(experiment, robot):
         return {}
     upright = upright_constraints(standing(robot).height_m, experiment.ground)
     return {"constraints": upright | experiment.constraints}
@@ -218,3 +232,16 @@ def _require_measurable(task: Task) -> None:
                 f"constraints.{metric}: no joint of this robot has a {fact}. "
                 "Name a `servo` in the robot file, or remove this constraint."
             )
+
+
+def _require_a_body(task: Task) -> None:
+    """Raise InputError unless some body of `[body]`, if there is one, can be built."""
+    if not task.body_genes:
+        return
+    bodies, rng = task.body_genes.bodies, np.random.default_rng(0)
+    drawn = itertools.chain([bodies.start()], (bodies.random(rng) for _ in range(DRAWS)))
+    if not any(body and bodies.buildable(body) for body in drawn):
+        raise InputError(
+            f"body: none of {DRAWS} random bodies could be built. Allow other numbers of servos "
+            "or modules, or narrow body.vary."
+        )

@@ -17,6 +17,7 @@ from gaitopt.gaits.gait import Gait
 from gaitopt.planning.defaults import with_defaults
 from gaitopt.planning.sources import Source, read_source
 from gaitopt.planning.warm_start import find_starts
+from gaitopt.robots.terrain.heightmaps import with_heights_read
 from gaitopt.search.algorithm import Algorithm
 from gaitopt.storage.metadata import GeneRange
 from gaitopt.user_code.stored import find_modules_beside
@@ -106,16 +107,17 @@ def _plan_run(table: dict[str, Any], path: Path, models: ModelCache) -> PlannedR
     experiment = validate(Experiment, table, path)
     find_modules_beside(path, experiment)
     with error_context(path):
-        experiment = with_defaults(experiment, models)
+        grounds = tuple(with_heights_read(ground, path.parent) for ground in experiment.ground)
+        experiment = with_defaults(experiment.model_copy(update={"ground": grounds}), models)
         task = models.task(experiment)
         with error_context("search.start"):
             entries = [gaits.get(at, entry) for at, entry in enumerate(experiment.search.start)]
             starts = find_starts(entries, task.space, path.parent)
         # Built only to find mistakes before the run has a folder.
-        Algorithm(task).optimizer(task.space.as_genes(starts))
+        Algorithm(task).optimizer(None if task.body_genes else task.space.as_genes(starts))
     search = experiment.search.model_copy(update={"start": tuple(starts)})
     experiment = experiment.model_copy(update={"search": search})
-    genes = [GeneRange(name=gene.name, **vars(gene.domain)) for gene in task.space.genes]
+    genes = [GeneRange(name=name, **vars(domain)) for name, domain in task.domains.items()]
     return PlannedRun(experiment, genes)
 
 

@@ -138,9 +138,16 @@ def robot_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> 
         if several := _weights_of_several(given.get("objectives")):
             objective = several
         controller = given.get("gait.controller")
+        of_body = {key.lower() for key in given if _head(key) == "body"}
+        # A body of another shape has no legs to place.
+        if any(not key.startswith("body.vary") for key in of_body - {"body"}) or _reshapes(
+            given.get("body")
+        ):
+            controller = controller or "sine"
+            others.setdefault("gait.controller", controller)
         for engine in (FAST, MUJOCO):
             name = None if controller is None else str(controller)
-            settings = choose_settings(robot, _usual(objective), name, engine)
+            settings = choose_settings(robot, _usual(objective), name, engine, bool(of_body))
             settings = [each for each in settings if each.key != "objective" or not several]
             chosen = RobotExperiment(path, robot, settings, others)
             if engine == MUJOCO or _screens_fast(chosen):
@@ -148,9 +155,15 @@ def robot_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> 
     return chosen
 
 
+def _reshapes(body: Any) -> bool:
+    return isinstance(body, Mapping) and set(lower_keys(body)) != {"vary"}
+
+
 def _screens_fast(chosen: RobotExperiment) -> bool:
     """Whether the fast engine will screen the experiment. Planning reports any mistake in it."""
-    changes = {key: value for key, value in chosen.overrides.items() if _head(key) != "sweep"}
+    changes = {
+        key: value for key, value in chosen.overrides.items() if _head(key) not in ("sweep", "body")
+    }
     try:
         table = override(chosen.table, changes, Path())
         table["search"] = {key: value for key, value in table["search"].items() if key != "start"}

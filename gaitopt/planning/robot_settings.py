@@ -36,6 +36,7 @@ MAX_LOAD = 0.5
 # A robot that is not symmetric needs a trim to go straight.
 MAX_TRIM_DEG_S = 4.0
 FAST_EVALUATIONS = {"legs": 12_000, "sine": 24_000}
+BODY_FACTOR = 10
 EVALUATIONS = {"legs": 600, "sine": 2000}
 FAST_LEGS_EVALUATIONS, FAST_LEGS_RANDOM_ROBOTS = 500, 2
 REPERTOIRE_EVALUATIONS = {"legs": 1000}
@@ -65,7 +66,11 @@ class Setting(NamedTuple):
 
 
 def choose_settings(
-    robot: Robot, objective: Weighted = "forward", controller: str | None = None, engine: str = FAST
+    robot: Robot,
+    objective: Weighted = "forward",
+    controller: str | None = None,
+    engine: str = FAST,
+    with_body: bool = False,
 ) -> list[Setting]:
     """Return the settings that suit a robot, in the order of an experiment file.
 
@@ -74,6 +79,7 @@ def choose_settings(
         objective: What to maximise. The ranges and constraints allow the motion that it rewards.
         controller: The controller, if the user has named one.
         engine: What will screen the candidates, which decides how many can be afforded.
+        with_body: Whether bodies are searched too, which takes more.
     """
     chosen, why = _controller(robot)
     controller = usual_name(controller or chosen)
@@ -88,7 +94,7 @@ def choose_settings(
     return [
         *settings,
         *_constraints(robot, objective),
-        *_search(robot, controller, objective, engine),
+        *_search(robot, controller, objective, engine, with_body),
     ]
 
 
@@ -195,7 +201,9 @@ def _is_to_go_straight(objective: Weighted) -> bool:
     return bool(wanted) and all(turn == 0 for _, _, turn in wanted)
 
 
-def _search(robot: Robot, controller: str, objective: Weighted, engine: str) -> Iterator[Setting]:
+def _search(
+    robot: Robot, controller: str, objective: Weighted, engine: str, with_body: bool
+) -> Iterator[Setting]:
     if objective == "motion":
         yield Setting("search.algorithm", "map-elites", "keeps the best gait of every kind")
         yield Setting("search.finalists", 1, "`gaitopt families` verifies a gait of each kind")
@@ -208,7 +216,9 @@ def _search(robot: Robot, controller: str, objective: Weighted, engine: str) -> 
         evaluations = FAST_LEGS_EVALUATIONS
     else:
         evaluations = EVALUATIONS.get(controller, 2000)
-    yield Setting("search.evaluations", evaluations, "candidates to try")
+    yield Setting(
+        "search.evaluations", evaluations * (BODY_FACTOR if with_body else 1), "candidates to try"
+    )
     if engine != FAST and controller == "legs" and _may_bounce(robot):
         yield Setting("search.step", BOUNCING_STEP_S, "fine enough to show the feet bouncing")
 

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.activity import announce
 from gaitopt.errors import InputError, unknown_name
 from gaitopt.files.paths import user_path
 from gaitopt.files.settings import error_context
 from gaitopt.gaits.analytic.textbook import is_textbook_name, textbook_gait
 from gaitopt.gaits.formats import WINNER_FILE, load_gait
 from gaitopt.gaits.gait import Gait
+from gaitopt.gaits.priors.carry_over import carried_over
+from gaitopt.gaits.skeleton import Skeleton
 from gaitopt.gaits.space.gait_space import GaitSpace, Gene
 from gaitopt.gaits.wave import Wave
-from gaitopt.storage.folder import is_folder, open_folder
+from gaitopt.storage.folder import RunFolder, is_folder, open_folder
 
 MAX_STARTS_PER_FOLDER = 8
 
@@ -37,8 +40,7 @@ def find_starts(
     starts = []
     for entry in entries:
         if isinstance(entry, Gait):
-            entry.require_planes_of(space.skeleton)
-            starts.append(_imitate(entry, "the gait", space))
+            starts += _like(entry, "the gait", space)
         elif isinstance(entry, dict):
             starts.append(_by_gene(entry, space))
         else:
@@ -82,7 +84,7 @@ def _read(entry: str, space: GaitSpace, folder: Path) -> list[Start]:
         return _best_of(path, space)
     if is_textbook_name(entry) and not (path.is_file() or (path / WINNER_FILE).is_file()):
         return [_imitate(textbook_gait(entry, space.skeleton), path, space)]
-    return [_imitate(load_gait(path, space.skeleton), path, space)]
+    return _like(_loaded(path, space), path, space)
 
 
 def _best_of(path: Path, space: GaitSpace) -> list[Start]:
@@ -93,16 +95,50 @@ def _best_of(path: Path, space: GaitSpace) -> list[Start]:
     runs, names = open_folder(path).runs, [gene.name for gene in space.genes]
     starts = []
     for run in runs:
-        if [gene.name for gene in run.record.genes] == names:
+        if run.record.gene_names == names and not _is_unlike(_winner_skeleton(run), space):
             best = run.best_genes(max(1, MAX_STARTS_PER_FOLDER // len(runs)))
             starts += [dict(zip(names, genes, strict=True)) for genes in best.tolist()]
         elif run.record.best is not None:
-            starts.append(_imitate(load_gait(run.path, space.skeleton), run.path, space))
+            starts += _like(load_gait(run.path), run.path, space)
     if not starts:
         raise InputError(
             f"{path}: the folder has no gait to start from yet. Run `gaitopt resume` on it."
         )
     return starts
+
+
+def _loaded(path: Path, space: GaitSpace) -> Gait:
+    """A JSON gait knows its own joints. Other files are read for those of `space`."""
+    return load_gait(
+        path, None if path.is_dir() or path.suffix.lower() == ".json" else space.skeleton
+    )
+
+
+def _winner_skeleton(run: RunFolder) -> Skeleton | None:
+    with suppress(InputError):
+        return load_gait(run.path).skeleton
+    return None
+
+
+def _is_unlike(skeleton: Skeleton | None, space: GaitSpace) -> bool:
+    """Whether a gait's robot is known to have other joints, or joints in other planes."""
+    own, other = (
+        {(j.name, j.plane) for j in each.joints}
+        for each in (space.skeleton, skeleton or space.skeleton)
+    )
+    return own != other
+
+
+def _like(gait: Gait, source: object, space: GaitSpace) -> list[Start]:
+    """The starts that a gait gives. One for an unlike robot is carried over, joint by joint."""
+    if not (gait.skeleton and _is_unlike(gait.skeleton, space)):
+        return [_imitate(gait, source, space)]
+    announce(f"{source} is for a robot with other joints. Each joint starts as its likest there.")
+    wave = carried_over(gait.table, gait.skeleton, space.skeleton)
+    genes = space.imitate(wave, space.as_genes([{}] * len(wave.amplitude)))
+    return [
+        dict(zip((gene.name for gene in space.genes), each, strict=True)) for each in genes.tolist()
+    ]
 
 
 def _imitate(gait: Gait, source: object, space: GaitSpace) -> Start:

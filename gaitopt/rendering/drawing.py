@@ -15,12 +15,12 @@ from gaitopt.robots.physics.mujoco_api import mujoco
 
 OVERSAMPLING = 2
 GRID_LINES = 41
-_BACKGROUND, _GRID = (238, 240, 244), (190, 195, 205)
+BACKGROUND, _GRID = (238, 240, 244), (190, 195, 205)
 _TO_LIGHT = np.array([-0.27, -0.36, 0.89])
 _Geom = mujoco.mjtGeom
 
 
-def draw(shot: Shot) -> Iterator[np.ndarray]:
+def draw(shot: Shot, with_floor: bool = True) -> Iterator[np.ndarray]:
     """Yield each frame of the shot as RGB bytes, shape (height, width, 3)."""
     model = mujoco.MjModel.from_xml_string(shot.mjcf)
     data = mujoco.MjData(model)
@@ -35,7 +35,8 @@ def draw(shot: Shot) -> Iterator[np.ndarray]:
         data.qpos[:] = pose
         mujoco.mj_kinematics(model, data)
         canvas = _Canvas(shot, target)
-        _draw_floor(canvas, model, data, target, shot.distance_m)
+        if with_floor:
+            _draw_floor(canvas, model, data, target, shot.distance_m)
         nearness = data.geom_xpos @ -canvas.ahead
         for geom in sorted(hulls, key=lambda geom: (geom in robot_geoms, nearness[geom])):
             rotation, hull = data.geom_xmat[geom].reshape(3, 3), hulls[geom]
@@ -53,7 +54,7 @@ class _Canvas:
 
     def __init__(self, shot: Shot, target: np.ndarray) -> None:
         size = np.array(shot.size) * OVERSAMPLING
-        self.image = Image.new("RGB", (size[0], size[1]), _BACKGROUND)
+        self.image = Image.new("RGB", (size[0], size[1]), BACKGROUND)
         self.pen = ImageDraw.Draw(self.image)
         azimuth, elevation = math.radians(AZIMUTH_DEG), math.radians(ELEVATION_DEG)
         right = np.array([math.sin(azimuth), -math.cos(azimuth), 0])

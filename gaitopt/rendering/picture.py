@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from gaitopt.rendering.shot import Shot, with_links_shown
 from gaitopt.rendering.video import frames
 from gaitopt.robots.physics import introspection
 from gaitopt.robots.physics.mujoco_api import compiling, mujoco
+from gaitopt.robots.robot import Robot
+from gaitopt.robots.scene import scene_mjcf
+from gaitopt.robots.schema.ground import Ground
 
 SIZE = (960, 640)
 _ARROW_COLOUR = (0.8, 0.1, 0.1, 1.0)
@@ -25,17 +29,28 @@ def picture_writer(path: Path) -> Callable[[str], bytes]:
     return partial(_encoded, kind=by_suffix(path, kinds))
 
 
-def _encoded(scene_mjcf: str, kind: str) -> bytes:
+def portrait(robot: Robot) -> np.ndarray:
+    """The robot and the arrow alone, cropped, as RGBA bytes. It needs no OpenGL."""
+    from gaitopt.rendering.drawing import BACKGROUND, draw
+
+    shot = _still(scene_mjcf(robot, Ground()))
+    (frame,) = draw(replace(shot, distance_m=1.1 * shot.distance_m), with_floor=False)
+    is_drawn = (frame != BACKGROUND).any(axis=2)
+    image = Image.fromarray(np.dstack([frame, np.uint8(255) * is_drawn]))
+    return np.asarray(image.crop(image.getbbox()))
+
+
+def _encoded(mjcf: str, kind: str) -> bytes:
     file = io.BytesIO()
-    (frame,) = frames(_still(scene_mjcf))
+    (frame,) = frames(_still(mjcf))
     Image.fromarray(frame).save(file, kind)
     return file.getvalue()
 
 
-def _still(scene_mjcf: str) -> Shot:
+def _still(mjcf: str) -> Shot:
     """Return a shot of one frame: the scene's keyframe, with the whole robot in view."""
     with compiling():
-        spec = mujoco.MjSpec.from_string(with_links_shown(scene_mjcf))
+        spec = mujoco.MjSpec.from_string(with_links_shown(mjcf))
         model = spec.compile()
         data = mujoco.MjData(model)
         data.qpos[:] = model.key_qpos[0]

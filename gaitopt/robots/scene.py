@@ -23,6 +23,7 @@ from gaitopt.robots.terrain.directional_friction import add_directional_friction
 SETTLE_STEP_S = 0.004
 SETTLE_CHECK_S, MAX_SETTLE_S = 0.4, 6.0
 SETTLED_SPEED = 1e-4
+WATER_KG_M3, WATER_PA_S = 1000.0, 0.001
 LARGE_MODEL_DOFS, LARGE_MODEL_TOLERANCE = 256, 1e-12
 ARENA_BYTES_PER_BODY_AND_DOF = 1024
 """A contact takes about 20 bytes for each degree of freedom, so this is 50 contacts a body."""
@@ -61,6 +62,8 @@ def _scene_mjcf(robot_mjcf: str, step_s: float, ground: Ground) -> str:
         if ground.contact_time_s is not None:
             set_contact_time(spec, ground.contact_time_s)
         _add_rest_keyframe(spec, start)
+        if ground.fluid:
+            _submerge(spec)
         # Tilting gravity keeps the floor at z = 0, so speed is measured along the slope.
         angle, gravity = math.radians(ground.slope), np.linalg.norm(spec.option.gravity)
         if angle:
@@ -114,6 +117,13 @@ def _add_ground(spec: Any, model: Any, ground: Ground) -> Any:
             spec.delete(pair)
         add_directional_friction(spec, floor, floor.friction[0], ground.friction_across)
     return start
+
+
+def _submerge(spec: Any) -> None:
+    """Turn on MuJoCo's drag. It has no buoyancy, so every link is made to float neutrally."""
+    spec.option.density, spec.option.viscosity = WATER_KG_M3, WATER_PA_S
+    for body in spec.bodies[1:]:
+        body.gravcomp = 1.0
 
 
 def _stand_on_scenery(model: Any, start: Any, free: int, plane_m: float | None) -> None:

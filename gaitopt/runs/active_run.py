@@ -8,6 +8,7 @@ from gaitopt.errors import FolderLost, GaitoptError, warn
 from gaitopt.evaluation.model_cache import ModelCache
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.settings import error_context
+from gaitopt.runs.body_files import BodyFiles
 from gaitopt.runs.budget import BudgetSchedule
 from gaitopt.runs.chunking import Chunk
 from gaitopt.runs.failures import UnscoredEpisodes
@@ -17,6 +18,7 @@ from gaitopt.runs.winner_files import WinnerFiles
 from gaitopt.scoring.objectives import unit_of
 from gaitopt.scoring.stage import Stage
 from gaitopt.scoring.verification import robust_score
+from gaitopt.search.bodies.body_search import BodySearch, search_for
 from gaitopt.search.drive.stage import NOT_DRIVABLE
 from gaitopt.search.feasibility import explain_infeasible
 from gaitopt.search.island_jobs import IslandJob
@@ -146,6 +148,8 @@ class ActiveRun:
         self.update_record()
         self._write_record()
         self._log.save()
+        if isinstance(self.search, BodySearch) and not self.replaying:
+            self._bodies.write(self.search.population)
         winner = self.search.winner
         if winner and self._improves_on_saved_gait(winner):
             self._write_gaits()
@@ -163,7 +167,7 @@ class ActiveRun:
         has_winner = bool(self.search.winner or self._files.kept)
         self._unscored.report(has_winner)
         if not has_winner:
-            if self.search.selector.winner:
+            if self._task.is_drive and self.search.selector.winner:
                 raise GaitoptError(NOT_DRIVABLE)
             if self.search.selector.nearest_miss is not None:
                 raise GaitoptError(
@@ -239,7 +243,8 @@ class ActiveRun:
         # Until the search first waits for a worker, it may have stored batches left to be told.
         self._is_catching_up = self._next_index < self._log.end
         budgets = [*self.record.earlier_budgets, self.record.budget]
-        self.search = MultiFidelitySearch(
+        self._bodies = BodyFiles(self.folder.path, self._task, searched)
+        self.search = search_for(
             self._task, self.schedule.limit, starts, self._next_index, searched, budgets
         )
         self.islands = IslandResults(self.search, self._log)

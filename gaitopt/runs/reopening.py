@@ -16,6 +16,7 @@ from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.plugins import PASSED
 from gaitopt.runs.budget import BudgetSchedule
 from gaitopt.search.algorithm import Algorithm
+from gaitopt.storage.bodies import BODIES_FILE, ROBOT_FILE
 from gaitopt.storage.episode_log import intact_shards, repair_log
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import ERROR_FILE, EXPERIMENT_FILE, RUN_FILE, package_versions
@@ -83,6 +84,7 @@ def _check_run(run: RunFolder, evaluations: int | None, models: ModelCache) -> C
     extended = schedule.extend(budget, renew_wall_time=evaluations is not None)
     count = sum(len(rows) for rows, _ in intact_shards(run.path, record.gene_names))
     gait_files = [WINNER_FILE, *(point.file for point in record.front)]
+    gait_files += [BODIES_FILE, ROBOT_FILE] * (experiment.body is not None)
     intact = count == record.rows and all((run.path / name).is_file() for name in gait_files)
     has_work = record.state != "finished" or not intact or extended
     if has_work:

@@ -13,6 +13,7 @@ from gaitopt.errors import GaitoptError
 from gaitopt.evaluation.task import Task
 from gaitopt.files.atomic import write_atomic
 from gaitopt.files.pinned import make_folder, remove_file
+from gaitopt.files.toml_writer import toml_text
 from gaitopt.gaits.formats import WINNER_FILE, WRITERS, load_gait
 from gaitopt.gaits.gait import Gait
 from gaitopt.optimizers.pareto import non_dominated
@@ -24,6 +25,7 @@ from gaitopt.search.selection.candidates import Candidate
 from gaitopt.search.selection.ranking import Ranking
 from gaitopt.search.winner import winning_gait
 from gaitopt.storage import parquet
+from gaitopt.storage.bodies import ROBOT_FILE
 from gaitopt.storage.metadata import FRONT_FOLDER, TABLE_FILE, FrontPoint, RunRecord, Verification
 
 
@@ -83,6 +85,8 @@ class WinnerFiles:
             self._record.front = points
         if not best.gait.closed_loop:
             write_atomic(self._run / TABLE_FILE, WRITERS[".csv"](best.gait))
+        if task.body_genes and best.gait.robot:
+            write_atomic(self._run / ROBOT_FILE, toml_text(best.gait.robot))
         write_atomic(self._run / WINNER_FILE, best.content)
         self._record.best = Verification.model_validate(best.result)
 

@@ -45,7 +45,9 @@ def upright_constraints(standing_height_m: float, grounds: Sequence[Ground]) -> 
     """The limits that keep a robot on its feet, on all of these grounds."""
     is_flat = all(ground.kind == "flat" for ground in grounds)
     # Height counts from the starting level, and rough ground dips below that.
-    dip_m = max((ground.height for ground in grounds if ground.kind == "rough"), default=0.0)
+    dip_m = max(
+        (ground.height for ground in grounds if ground.kind in ("rough", "heightmap")), default=0.0
+    )
     return {
         "tilt_max_deg": {"max": FALLEN_TILT_DEG if is_flat else OBSTACLE_TILT_DEG},
         "height_min_m": {"min": round(FALLEN_HEIGHT_SHARE * standing_height_m - dip_m, 4)},

@@ -91,6 +91,8 @@ OBJECTIVES = {
     "roll": _rotation(terms.ROLL, formula=lambda m: abs(m["roll_deg_cycle"]) / m["period_s"]),
     "efficiency": Objective("", terms.STRAIGHT, travel=True, better=1, formula=_efficiency),
     "motion": Objective("m/s", terms.ANY_MOTION, formula=_motion),
+    "servos": Objective(better=-1, formula=itemgetter("joints")),
+    "mass_kg": Objective("kg", better=-1, formula=itemgetter("mass_kg")),
     # Its search begins as one for `forward`, and its score is that of going ahead at full speed.
     DRIVE: _speed(terms.FORWARD, signed=True, formula=_forward),
 }

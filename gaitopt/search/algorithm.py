@@ -36,17 +36,25 @@ class Algorithm:
         self.task, search = task, task.experiment.search
         with error_context("search.algorithm"):
             self._class = _algorithm(search.algorithm)
-            if task.experiment.objectives and self._class is not _algorithm(FRONT_ALGORITHM):
+            is_front = task.experiment.objectives and not task.experiment.body
+            if is_front and self._class is not _algorithm(FRONT_ALGORITHM):
                 raise InputError(
                     f"{search.algorithm!r} maximises a single score, and `objectives` gives "
                     f"several. Use {FRONT_ALGORITHM!r}, or weigh them in one `objective`."
                 )
         self.options = _options(search, self._class)
+        if task.experiment.body and not self.is_local:
+            raise InputError(
+                f"search.algorithm: a body's gait goes on from its parent's, which "
+                f'{search.algorithm!r} cannot do. Use "auto", "de", "ga" or "cma".'
+            )
         self._refuse_huge_batches()
 
     @property
     def warm_starts(self) -> np.ndarray:
         """The candidates of `search.start`, shape (n, genes)."""
+        if self.task.body_genes:  # Each body's island takes them, as its own genes.
+            return np.empty((0, len(self.task.bounds)))
         starts = self.task.experiment.search.start
         return self.task.space.as_genes([start for start in starts if isinstance(start, dict)])
 
@@ -69,7 +77,8 @@ class Algorithm:
     def runs_as_jobs(self, engine: str) -> bool:
         """Whether a worker runs a whole island. Slow episodes are better spread over many."""
         experiment = self.task.experiment
-        return experiment.search.keep == "best" or (engine == FAST and not named_code(experiment))
+        is_whole = experiment.search.keep == "best" or experiment.body is not None
+        return is_whole or (engine == FAST and not named_code(experiment))
 
     @cached_property
     def patterns(self) -> list[SeedPattern]:

@@ -36,6 +36,8 @@ class IslandPlan(NamedTuple):
     engine: str
     turn_error_deg_s: float = 0.0
     """That of its start. See `Criteria`."""
+    body: np.ndarray | None = None
+    """If bodies are searched, the genes of its own. Its starts may be of other bodies."""
 
     @property
     def settings(self) -> recipe.Tier:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaitopt.errors import InputError
 from gaitopt.evaluation.task import Task
 from gaitopt.search import recipe
 from gaitopt.search.algorithm import Algorithm
+from gaitopt.search.bodies.starts import starts_on
 from gaitopt.search.island import Finals, Island, IslandPlan, final_request
 from gaitopt.search.requests import Request, results_of, run_here
 from gaitopt.storage.rows import OK, join_rows
@@ -32,9 +34,31 @@ class IslandJob(NamedTuple):
 
     def run(self, task: Task) -> np.ndarray:
         """Search the island in this process, and return the rows to keep, with no indices yet."""
+        rows = (
+            self._rows(task, self.plan)
+            if self.plan.body is None
+            else self._on_its_body(task, self.plan.body)
+        )
+        return self.kept(task, rows, self.to_beat)
+
+    def _rows(self, task: Task, plan: IslandPlan) -> np.ndarray:
         numbers = count(self.first)
-        island = Island(Algorithm(task), self.plan, lambda n: np.fromiter(numbers, int, n))
-        return self.kept(task, join_rows(list(run_here(task, island.run()))), self.to_beat)
+        island = Island(Algorithm(task), plan, lambda n: np.fromiter(numbers, int, n))
+        return join_rows(list(run_here(task, island.run())))
+
+    def _on_its_body(self, task: Task, body: np.ndarray) -> np.ndarray:
+        """A body that cannot be simulated, or has no gait to search, gives failed finals."""
+        assert task.body_genes is not None
+        try:
+            own = task.of_body(body)
+            _ = own.worlds, task.body_genes.columns(own.space)
+        except InputError:
+            rows = self._final_rows(task)
+            rows["genes"][:, : len(body)] = body
+            return rows
+        starts = starts_on(own, task, self.plan.starts, with_warm_starts=not self.plan.tier)
+        rows = self._rows(own, self.plan._replace(starts=starts))
+        return task.body_genes.with_body(rows, body, own.space)
 
     def kept(self, task: Task, rows: np.ndarray, to_beat: float) -> np.ndarray:
         """The rows that `search.keep` asks for. Keeping again changes nothing.

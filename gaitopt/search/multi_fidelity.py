@@ -185,20 +185,23 @@ class MultiFidelitySearch:
             results = yield from self._by_batch(plans)
         # New lines join those of the warm starts.
         lines = [] if tier else self._lines
-        # An island's finals are much alike, and confirmation should see unlike gaits.
-        count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / len(plans))
+        self._offer(results)
+        lines += [plan.criteria(self.task).finals(*finals) for plan, finals in results]
+        self._lines = lines or self._lines
+
+    def _offer(self, results: Results) -> None:
+        """Give the selector each island's best. Its finals are much alike, so only a few."""
+        count = math.ceil(recipe.CONFIRMED_AT_A_CHECKPOINT / self.width)
         for plan, finals in results:
             self.selector.add(plan.criteria(self.task, VERIFIED_OVER_S).finals(*finals).best(count))
-            lines.append(plan.criteria(self.task).finals(*finals))
-        self._lines = lines or self._lines
 
     def _best_of_lines(self) -> list[Scored]:
         """The best candidate of each line by all that is known, and the best of them first."""
         corrected = self.selector.agreement.corrected
         return sorted((corrected(line).best(1) for line in self._lines), key=Scored.rank)
 
-    def _plan(self) -> Steps[None]:
-        """Plan the rounds for the budget, unless it is to be spent by islands that go on."""
+    def _next_budget(self) -> int:
+        """How many candidates to plan for now. It sets where that part of the search ends."""
         settings, done = self._settings, self.searched
         budget = next((each for each in self._budgets if each > done), self.limit) - done
         if settings.wall_time or settings.stagnation or settings.target is not None:
@@ -210,6 +213,11 @@ class MultiFidelitySearch:
             part = recipe.FIRST_CHECKPOINT[self._engine]
             budget = part if budget > 4 * part else budget
         self._budget_end = done + budget
+        return budget
+
+    def _plan(self) -> Steps[None]:
+        """Plan the rounds for the budget, unless it is to be spent by islands that go on."""
+        settings, budget = self._settings, self._next_budget()
         if not self._algorithm.has_rounds(budget - len(self._starts)):
             return
         self.islands, starts = [], self._take_starts()
@@ -293,6 +301,10 @@ class MultiFidelitySearch:
             for _ in range(recipe.CONFIRMING_PASSES):
                 going_on = self._best_of_lines()[: len(self._rounds[0].sizes)]
                 yield from self.selector.confirm_each(Scored.joined(going_on))
+        self._check_engine()
+
+    def _check_engine(self) -> None:
+        """Move to MuJoCo for good if the fast engine misleads."""
         if self._engine == FAST and self.selector.agreement.is_misleading:
             self._engine = MUJOCO
             self.selector.leave_fast_engine()

@@ -9,6 +9,7 @@ import numpy as np
 from gaitopt.evaluation.task import Task
 from gaitopt.experiment.code import has_own_objective
 from gaitopt.gaits.gait import Gait
+from gaitopt.robots.bodies.space import measures
 from gaitopt.robots.scene import whole_step
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.constraints import MAX_PERTURBED_VIOLATION
@@ -37,7 +38,9 @@ def winning_gait(task: Task, winner: Candidate) -> Gait:
 
     The metrics are those on the first ground, which is the one that `simulate` replays.
     """
-    gait = winner.gait or task.gait(winner.genes)
+    body = {"body": int(winner.genes[0])} if task.body_genes else {}
+    task, genes = task.decode(winner.genes)
+    gait = winner.gait or task.gait(genes)
     experiment, nominal = task.experiment, winner.rows[0, 0]
     speeds = dict(zip(winner.scores, winner.rows["speed_m_s"][:, 0], strict=True))
     verification: dict[str, Any] = {
@@ -51,6 +54,7 @@ def winning_gait(task: Task, winner: Candidate) -> Gait:
         **robustness_report(winner.scores, speeds, task.scorer.still_score),
         **_in_words(task, winner, gait),
         **(gait.verification or {}),
+        **(body and body | measures(task.robot)),
     }
     for name, rows in zip(winner.scores, winner.rows, strict=True):
         if failure := _failure(task, rows):

@@ -192,6 +192,11 @@ class Episodes:
         """MuJoCo's present joint positions, shape (episodes, nq)."""
         return self._batch.qpos
 
+    @property
+    def qvel(self) -> np.ndarray:
+        """Their rates, shape (episodes, nv)."""
+        return self._batch.qvel
+
     def close(self) -> None:
         """Keep MuJoCo's batch for reuse, since making one costs as much as 100 steps."""
         if not self.diverged.any():

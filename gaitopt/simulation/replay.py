@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.space.feedback import Feedback
 from gaitopt.robots.robot import Robot, load_robot
 from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.heightmaps import with_heights_read
 from gaitopt.scoring.conditions import MAX_DURATION_S, VERIFY, Variation
 from gaitopt.scoring.metrics import Metrics
 from gaitopt.scoring.trace import Trace
@@ -111,9 +113,12 @@ def ground_for(stored: dict[str, Any] | None, changes: dict[str, Any] | None = N
         raise InputError(f"ground: {changes!r:.60} is not a dict. Give one, as {{'slope': 5}}.")
     changes = {str(key).strip().lower(): _plain(value) for key, value in (changes or {}).items()}
     if changes.get("kind", stored.get("kind")) != stored.get("kind"):
-        kept = ("friction", "slope", "contact_time_s")
+        kept = ("friction", "slope", "contact_time_s", "fluid")
         stored = {key: value for key, value in stored.items() if key in kept}
-    return validate(Ground, stored | changes, "ground")
+    if "file" in changes:
+        stored = {key: value for key, value in stored.items() if key != "pixels"}
+    ground = validate(Ground, stored | changes, "ground")
+    return with_heights_read(ground, Path()) if "file" in changes else ground
 
 
 def _contacts_of_its_run(source: Gait | str | os.PathLike[str]) -> dict[str, Any]:

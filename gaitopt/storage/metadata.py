@@ -31,12 +31,12 @@ State = Literal["running", "interrupted", "finished", "failed"]
 Run = TypeVar("Run")
 
 
-class _Table(BaseModel):
+class JsonTable(BaseModel):
     # Keys that a later release adds within the same format version survive a rewrite.
     model_config = ConfigDict(extra="allow", defer_build=True)
 
 
-class _File(_Table):
+class JsonFile(JsonTable):
     """A JSON file with a format version."""
 
     format_version: int = FORMAT_VERSION
@@ -55,7 +55,7 @@ class _File(_Table):
         write_atomic(path, self.to_json())
 
 
-class GeneRange(_Table):
+class GeneRange(JsonTable):
     """The range of one searched parameter. `step` is 0 if continuous; `wraps` means periodic."""
 
     name: str
@@ -65,7 +65,7 @@ class GeneRange(_Table):
     wraps: bool
 
 
-class Restart(_Table):
+class Restart(JsonTable):
     """A point where replay no longer matched the stored rows and a new search began."""
 
     index: int = Field(ge=0)
@@ -77,7 +77,7 @@ class Restart(_Table):
     versions: dict[str, str]
 
 
-class Verification(_Table):
+class Verification(JsonTable):
     """The verified figures of a run's winner, stored as `best`.
 
     The other metrics are kept as extra keys. Users get the same data as the plain dict
@@ -102,7 +102,7 @@ class Verification(_Table):
     """The fraction of the nominal score that remains under `worst_variation`."""
 
 
-class FrontPoint(_Table):
+class FrontPoint(JsonTable):
     """One gait of a verified Pareto front. Its file's `verification` has the other figures."""
 
     file: str = Field(pattern=rf"^{FRONT_FOLDER}/[0-9]+\.json$")
@@ -116,7 +116,7 @@ class FrontPoint(_Table):
     worst_share: float
 
 
-class RunRecord(_File):
+class RunRecord(JsonFile):
     """The content of `run.json`."""
 
     state: State = "interrupted"
@@ -178,7 +178,7 @@ class RunRecord(_File):
         return [gene.name for gene in self.genes]
 
 
-class StudyRecord(_File):
+class StudyRecord(JsonFile):
     """The content of `study.json`."""
 
     keys: list[str]

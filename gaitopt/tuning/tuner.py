@@ -9,7 +9,7 @@ import numpy as np
 from gaitopt.activity import activity
 from gaitopt.errors import InputError
 from gaitopt.evaluation.evaluate import evaluate
-from gaitopt.evaluation.task import Task, stored_task
+from gaitopt.evaluation.task import Task, require_one_body, stored_task
 from gaitopt.gaits.gait import Gait
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.stage import Stage
@@ -30,7 +30,7 @@ Refusal = Callable[[Gait], str | None]
 
 def tuning_task(run: RunFolder) -> Task:
     """The run's robot, gaits and constraints. Its objective and algorithm are never imported."""
-    task = stored_task(run)
+    task = require_one_body(stored_task(run))
     if task.space.closed_loop:
         raise InputError(
             f"{run.path}: its gaits have reflexes, which need sensors that `tune` cannot read. "

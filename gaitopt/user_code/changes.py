@@ -58,7 +58,7 @@ class CodeCheck:
         """Raise InputError, with the command for a new run, if a stored result has changed."""
         task, record = self._task, self._record
         stored = [(gene.name, gene.low, gene.high, gene.step) for gene in record.genes]
-        present = [(g.name, g.domain.low, g.domain.high, g.domain.step) for g in task.space.genes]
+        present = [(name, each.low, each.high, each.step) for name, each in task.domains.items()]
         if self._code.controllers and stored != present:
             self._refuse("controller", "its searched parameters or their ranges are different")
         rows = self._most_telling_first(self._sample_rows())
@@ -135,7 +135,7 @@ class CodeCheck:
         try:
             stage = Stage(row["fidelity"])
             fidelity = self._task.fidelity(stage, str(row["variation"]), str(row["engine"]))
-            return score_episodes(self._task, stage, fidelity, metrics)
+            return score_episodes(self._task.decode(row["genes"])[0], stage, fidelity, metrics)
         except GaitoptError as error:
             cause = str(error).rstrip(".")
             self._refuse("objective", f"on episode {row['index']}, which it scored before, {cause}")

@@ -17,6 +17,7 @@ from gaitopt.analysis.grouping import ALGORITHM, swept_numbers
 from gaitopt.analysis.plot.fronts import other_objectives, verified_fronts
 from gaitopt.analysis.plot.style import SIZE_IN
 from gaitopt.analysis.ranking import FrontRanking, TaskRanking
+from gaitopt.analysis.report.bodies import body_pictures, building_cells
 from gaitopt.analysis.report.settings import run_cells, settings_text
 from gaitopt.analysis.report.winner import parameter_tables, perturbation_cells, replay_winner
 from gaitopt.analysis.statistics import MIN_SEEDS_FOR_INTERVAL
@@ -98,6 +99,9 @@ def _section(ranking: TaskRanking) -> dict[str, object]:
         section["remarks"] = winner_lines(best.folder, best.winner)
         section["perturbations"] = perturbation_cells(best, gait)
         section["parameters"] = parameter_tables(gait)
+        if best.experiment.body:
+            section["bodies"] = [Picture(*each) for each in body_pictures(best)]
+            section["building"] = building_cells(best, gait)
         replay = replay_winner(best, gait)
     except GaitoptError as error:
         return section | {"not_replayed": str(error)}
@@ -143,6 +147,9 @@ def _search_pictures(ranking: TaskRanking) -> list[Picture]:
         "Gaits below the line were slower than they seemed.": plot.searched_against_verified,
         "The parameters that explain most of the score.": plot.landscape,
     }
+    if runs[0].experiment.body:  # A gene means another thing on each body.
+        del episodes["The parameters that explain most of the score."]
+        episodes["Every body that was tried."] = plot.bodies
     if not ranking.task.has_fronts:
         episodes["What speed costs in energy."] = plot.pareto
     drawings |= {caption + whose: partial(draw, pooled) for caption, draw in episodes.items()}

@@ -104,13 +104,15 @@ def _open(source: str) -> _Opened:
     from gaitopt.robots.building import build_robot
     from gaitopt.robots.schema.ground import Ground
     from gaitopt.robots.terrain.contacts import with_stiff_contacts
+    from gaitopt.robots.terrain.heightmaps import with_heights_read
 
     path = user_path(source)
     if stored := _stored(path):
         with activity(f"Loading the robot of {source}"):
             return _Opened(build_robot(stored[0], path), stored[1], False)
     if experiment := _experiment(path):
-        robot, ground = build_robot(experiment.robot, path), experiment.ground[0]
+        robot = build_robot(experiment.robot, path)
+        ground = with_heights_read(experiment.ground[0], path.parent)
     else:
         robot, ground = open_robot(source), Ground()
     keys = with_stiff_contacts(ground, robot.mjcf).model_dump(exclude_defaults=True)
@@ -127,7 +129,8 @@ def _stored(path: Path) -> tuple[dict[str, Any], dict[str, Any]] | None:
         from gaitopt.storage.folder import RunFolder
 
         experiment = RunFolder(folder).experiment
-        return experiment.robot, experiment.ground[0].model_dump(exclude_defaults=True)
+        robot = load_gait(folder).robot if experiment.body else None
+        return robot or experiment.robot, experiment.ground[0].model_dump(exclude_defaults=True)
     if (path / STUDY_FILE).is_file():
         raise InputError(f"{path} is a study, whose runs may differ. Give the folder of one run.")
     if path.is_file() and path.suffix.lower() == ".json":

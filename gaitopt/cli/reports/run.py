@@ -32,9 +32,10 @@ from gaitopt.scoring.verification import (
     MAX_INITIAL_CONDITION_CHANGE,
     MIN_RETAINED_SHARE,
 )
+from gaitopt.storage.bodies import ROBOT_FILE, best_by_servos, read_bodies
 from gaitopt.storage.folder import RunFolder, StudyFolder, is_folder, open_folder
 from gaitopt.storage.metadata import SCRIPT_FILE, TABLE_FILE, FrontPoint, Verification, state_words
-from gaitopt.units import Unit
+from gaitopt.units import SPEED, Unit
 
 Report = dict[str, Any]
 
@@ -84,6 +85,7 @@ def print_report(report: Report, json: bool, with_error: bool = True) -> None:
         print("".join(f"{printable(line)}\n" for line in lines if line), end="")
         if report.get("front"):
             _print_front(report)
+        _print_bodies(report)
     if _awaits_slurm(report):
         print("Its SLURM job has not begun. If `squeue` does not list it, submit it.")
     print(f"Next: {printable(_next_command(report))}")
@@ -112,6 +114,25 @@ def _print_front(report: Report) -> None:
     print_columns([["", *header], *([mark, *row] for mark, row in zip(marks, rows, strict=True))])
     example = shell_word(str(Path(report["folder"]) / front[len(front) // 2].file))
     print(f"Any command takes these files, as in: gaitopt simulate {example}")
+
+
+def _print_bodies(report: Report) -> None:
+    """Print the best body for each number of servos, if the run searches bodies."""
+    folder, best = Path(report["folder"]), report["best"] or {}
+    if not (bodies := read_bodies(folder)):
+        return
+    print(f"{len(bodies)} bodies were tried.", end=" " if best else "\n")
+    if "servos" in best:
+        robot = printable(str(folder / ROBOT_FILE))
+        print(
+            f"The winner has {best['servos']} servos and weighs {best['mass_kg']:.3g} kg: {robot}"
+        )
+    if len(shown := best_by_servos(bodies, Verification(**best) if best else None)) > 1:
+        rows = [
+            (b.servos, b.limbs, b.mass_kg, SPEED.number(b.speed_m_s or 0.0), b.file, b.gait_file)
+            for b in shown
+        ]
+        print_columns([("servos", "limbs", "mass_kg", "speed_cm_s", "robot", "gait"), *rows])
 
 
 def _print_runs(runs: list[Report]) -> None:

@@ -1,7 +1,7 @@
 """Places the modules of a robot file in space, by following its links from the root module."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -47,6 +47,18 @@ class Assembly:
         """The index of each module's joint, by the module's index. A rigid module has none."""
         jointed = [index for index, module in enumerate(self.modules) if not module.type.is_rigid]
         return {module: joint for joint, module in enumerate(jointed)}
+
+    @cached_property
+    def link_of(self) -> dict[tuple[int | None, str], int]:
+        """The link of each module's half. Link i + 1 lies beyond joint i."""
+        links: dict[tuple[int | None, str], int] = {(None, "body"): 0}
+        for index in self.root_first:
+            module = self.modules[index]
+            inner = links[module.parent, module.parent_half]
+            outer = self.joint_of[index] + 1 if index in self.joint_of else inner
+            for half in ("body", "head"):
+                links[index, half] = inner if half == module.inner_half else outer
+        return links
 
     def parent_joint(self, module: int) -> int | None:
         """Return the joint of the next module towards the root that has one."""
@@ -95,14 +107,9 @@ def assemble(file: RobotFile) -> Assembly:
                     f"links: the link between modules {names[parent]!r} and {names[child]!r} "
                     "closes a loop. A robot must be a tree: remove one link of the loop."
                 )
-            socket = types[parent].connectors[mate.connectors[side]]
-            plug = types[child].connectors[mate.connectors[1 - side]]
-            facing = _frame(socket) @ turn(0, mate.twist_deg) @ turn(2, 180) @ _frame(plug).T
-            rotation = placed[parent].rotation @ facing
-            contact_point = placed[parent].position + placed[parent].rotation @ socket.at_m
-            position = contact_point - rotation @ plug.at_m
-            placed[child] = PlacedModule(
-                names[child], types[child], position, rotation, parent, socket.half, plug.half
+            socket, plug = mate.connectors[side], mate.connectors[1 - side]
+            placed[child] = joined(
+                placed[parent], parent, socket, names[child], types[child], plug, mate.twist_deg
             )
             root_first.append(child)
     if unconnected := [name for index, name in enumerate(names) if index not in placed]:
@@ -111,6 +118,27 @@ def assemble(file: RobotFile) -> Assembly:
             "Add a link, or remove the module."
         )
     return Assembly([placed[index] for index in range(len(names))], mates, root_first)
+
+
+def joined(
+    parent: PlacedModule,
+    index: int,
+    socket: str,
+    name: str,
+    kind: ModuleType,
+    plug: str,
+    twist_deg: float,
+) -> PlacedModule:
+    """Place a module with its connector `plug` on the `socket` of `parent`, which has `index`."""
+    outer, inner = parent.type.connectors[socket], kind.connectors[plug]
+    rotation = parent.rotation @ _facing(outer, inner, twist_deg)
+    position = parent.position + parent.rotation @ outer.at_m - rotation @ inner.at_m
+    return PlacedModule(name, kind, position, rotation, index, outer.half, inner.half)
+
+
+@lru_cache(maxsize=1024)
+def _facing(socket: Connector, plug: Connector, twist_deg: float) -> np.ndarray:
+    return np.asarray(_frame(socket) @ turn(0, twist_deg) @ turn(2, 180) @ _frame(plug).T)
 
 
 def _frame(connector: Connector) -> np.ndarray:

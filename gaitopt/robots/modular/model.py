@@ -66,17 +66,13 @@ def _links(assembly: Assembly) -> tuple[list[list[Solid]], Hinges]:
     """Group the module halves into links. Returns each link's solids and hinges."""
     solids: list[list[Solid]] = [[] for _ in range(len(assembly.joint_of) + 1)]
     hinges: Hinges = [{} for _ in solids]
-    link_of: dict[tuple[int | None, str], int] = {(None, "body"): 0}
     for index in assembly.root_first:
         module = assembly.modules[index]
-        inner = outer = link_of[module.parent, module.parent_half]
         if (joint := assembly.joint_of.get(index)) is not None:
-            outer = joint + 1
-            hinges[inner][outer] = hinges[outer][inner] = joint
-        for half in ("body", "head"):
-            link_of[index, half] = inner if half == module.inner_half else outer
+            inner = assembly.link_of[index, module.inner_half]
+            hinges[inner][joint + 1] = hinges[joint + 1][inner] = joint
         for shape in module.type.shapes:
-            solids[link_of[index, shape.half]].append(Solid.of(module, shape))
+            solids[assembly.link_of[index, shape.half]].append(Solid.of(module, shape))
     return solids, hinges
 
 

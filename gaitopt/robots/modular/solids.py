@@ -12,6 +12,9 @@ from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.schema.components import Shape
 
 OVERLAP_TOLERANCE_M = 5e-4
+# A connector may lie a little inside its module's shapes, which then brush what is joined there.
+BRUSHING_M = 3e-3
+SWEPT_SHARES = (-1.0, -0.5, 0.5, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +88,7 @@ def refuse_overlap(assembly: Assembly) -> None:
 
     Mated modules may overlap, since a connector can lie inside its module's shapes.
     """
-    spec, owners = mujoco.MjSpec(), []
-    for index, module in enumerate(assembly.modules):
-        for shape in module.type.shapes:
-            if shape.collides:
-                Solid.of(module, shape).add_to(spec.worldbody, np.zeros(3))
-                owners.append(index)
-    model = spec.compile()
-    data = mujoco.MjData(model)
-    mujoco.mj_kinematics(model, data)
+    model, data, owners, _ = _posed_solids(assembly)
     mated = {frozenset(mate.modules) for mate in assembly.mates}
     for geom, owner in enumerate(owners):
         distance = np.linalg.norm(data.geom_xpos[:geom] - data.geom_xpos[geom], axis=1)
@@ -107,3 +102,47 @@ def refuse_overlap(assembly: Assembly) -> None:
                     f"links: the modules {first!r} and {second!r} overlap. "
                     "Move one of them to another connector."
                 )
+
+
+def refuse_passing_through(assembly: Assembly) -> None:
+    """Raise InputError if a joint can swing one of its two links through the other.
+
+    MuJoCo lets the links of one joint overlap, so nothing would stop them in simulation.
+    """
+    model, data, owners, links = _posed_solids(assembly)
+    centres, axes = data.geom_xpos.copy(), data.geom_xmat.reshape(-1, 3, 3).copy()
+    for index, joint in assembly.joint_of.items():
+        module = assembly.modules[index]
+        fixed = np.flatnonzero(links == assembly.link_of[index, module.inner_half])
+        moved = np.flatnonzero(links == joint + 1)
+        is_own = (owners[moved, None] == index) & (owners[fixed] == index)
+        reach_m = model.geom_rbound[moved, None] + model.geom_rbound[fixed]
+        for share in SWEPT_SHARES:
+            swing = module.rotation @ turn(1, share * module.type.limit_deg) @ module.rotation.T
+            data.geom_xpos[moved] = module.position + (centres[moved] - module.position) @ swing.T
+            data.geom_xmat[moved] = (swing @ axes[moved]).reshape(-1, 9)
+            apart_m = np.linalg.norm(data.geom_xpos[moved, None] - centres[fixed], axis=2)
+            for a, b in np.argwhere((apart_m < reach_m) & ~is_own):
+                if (
+                    mujoco.mj_geomDistance(model, data, moved[a], fixed[b], 0.01, None)
+                    < -BRUSHING_M
+                ):
+                    raise InputError(
+                        f"the joint {module.name!r} swings one module through another."
+                    )
+        data.geom_xpos[:], data.geom_xmat[:] = centres, axes.reshape(-1, 9)
+
+
+def _posed_solids(assembly: Assembly) -> tuple[Any, Any, np.ndarray, np.ndarray]:
+    """An MjModel and MjData with a geom for each colliding solid, and their modules and links."""
+    spec, owners = mujoco.MjSpec(), []
+    for index, module in enumerate(assembly.modules):
+        for shape in module.type.shapes:
+            if shape.collides:
+                Solid.of(module, shape).add_to(spec.worldbody, np.zeros(3))
+                owners.append((index, assembly.link_of[index, shape.half]))
+    model = spec.compile()
+    data = mujoco.MjData(model)
+    mujoco.mj_kinematics(model, data)
+    modules, links = np.array(owners, dtype=int).reshape(-1, 2).T
+    return model, data, modules, links

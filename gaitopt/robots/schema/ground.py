@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gaitopt.files.settings import Settings
 
@@ -16,13 +16,14 @@ COURSE_KEYS = {
     "humps": {"height", "spacing", "count", "start", "direction"},
     "tube": {"diameter"},
     "rough": {"height", "spacing", "seed"},
+    "heightmap": {"height", "spacing", "file", "pixels"},
 }
 
 
 class Ground(Settings):
     """The surface that the robot moves on. Lengths are in metres and angles in degrees."""
 
-    kind: Literal["flat", "steps", "bars", "gaps", "humps", "tube", "rough"] = "flat"
+    kind: Literal["flat", "steps", "bars", "gaps", "humps", "tube", "rough", "heightmap"] = "flat"
     friction: float | None = Field(default=None, gt=0, le=10)
     """The sliding friction coefficient. None keeps the model's, which is 0.6 for modules."""
     friction_across: float | None = Field(default=None, gt=0, le=10)
@@ -41,6 +42,16 @@ class Ground(Settings):
     """Where the course lies: 0 ahead, 90 to the left."""
     diameter: float = Field(default=0.15, gt=0, le=100)
     seed: int = Field(default=0, ge=0)
+    file: str | None = None
+    """An image or a CSV of heights. A new run replaces it with `pixels`."""
+    pixels: str | None = None
+    """A grey 16-bit PNG in base64. White is `height`."""
+    fluid: Literal["water"] | None = None
+
+    @field_validator("fluid", mode="before")
+    @classmethod
+    def _in_lower_case(cls, name: object) -> object:
+        return name.strip().lower() if isinstance(name, str) else name
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
@@ -51,6 +62,8 @@ class Ground(Settings):
                     f"{key} means nothing on {self.kind} ground. "
                     f"Remove it, or set kind to {' or '.join(kinds)}."
                 )
+        if self.kind == "heightmap" and not (self.file or self.pixels):
+            raise ValueError('a heightmap needs a file. Give one, as in file = "yard.png".')
         if self.friction_across is not None and self.kind != "flat":
             raise ValueError("friction_across works only on flat ground. Remove it or the kind.")
         if self.kind in ("bars", "gaps") and self.count > 1 and self.width >= self.spacing:

@@ -34,6 +34,8 @@ def find_legs(
         standing: Whether the pose is meant for standing, so that a raised limb is no leg.
         leg_joints: The robot file's key, which leaves nothing to guess.
     """
+    if leg_joints is not None and not leg_joints:
+        return {}
     limbs = find_limbs(model, data)
     if leg_joints is not None:
         return _named_legs(model, data, limbs, leg_joints)
@@ -76,7 +78,7 @@ def _named_legs(
         chosen |= {owners[name] for name in names}
     if len(chosen) == 1:
         raise InputError("leg_joints: it names one limb. Name two or more, or give [] for none.")
-    return _arranged({limb: leg for limb, leg in legs.items() if limb in chosen}) if chosen else {}
+    return _arranged({limb: leg for limb, leg in legs.items() if limb in chosen})
 
 
 def foot_geoms(model: Any, legs: dict[Limb, Leg]) -> tuple[int, ...]:
@@ -109,7 +111,7 @@ def _partners(legs: dict[Limb, Leg]) -> dict[Limb, Limb]:
     """Return each limb's mirror partner: a limb as long, with its hip at the mirrored place."""
     midline = _midline(legs)
     left, right = (
-        [limb for limb, leg in legs.items() if _side(leg, midline) == side]
+        [limb for limb, leg in legs.items() if leg.length_m and _side(leg, midline) == side]
         for side in ("left", "right")
     )
     matches = []

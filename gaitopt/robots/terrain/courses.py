@@ -13,6 +13,7 @@ import numpy as np
 from gaitopt.errors import InputError
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.schema.ground import Ground
+from gaitopt.robots.terrain.heightmaps import decoded
 
 # How far a course extends to each side, in robot lengths: further than a robot goes in a minute.
 EXTENT_LENGTHS = 30
@@ -42,7 +43,7 @@ def course_origin_m(ground: Ground, bounds: np.ndarray) -> np.ndarray:
     """Return the (x, y) from which the course is laid out. Only this depends on the robot."""
     if ground.kind == "flat":
         return np.zeros(2)
-    if ground.kind in ("tube", "rough"):
+    if ground.kind in ("tube", "rough", "heightmap"):
         return np.asarray(bounds[:, :2].mean(axis=0))
     return _along(ground) * _first_obstacle_m(ground, bounds)
 
@@ -139,21 +140,42 @@ def _tube(spec: Any, ground: Ground, bounds: np.ndarray) -> float:
 def _rough(spec: Any, ground: Ground, bounds: np.ndarray) -> float:
     """Add a square height field, with a random height from 0 to `height` every `spacing`."""
     heights = np.random.default_rng(ground.seed).random((ROUGH_CELLS + 1, ROUGH_CELLS + 1))
-    half = ROUGH_CELLS * ground.spacing / 2
+    _add_height_field(spec, "rough-ground", heights.round(3), ground.height, ground, bounds)
+    return ground.height
+
+
+def _heightmap(spec: Any, ground: Ground, bounds: np.ndarray) -> float:
+    """Add the map with its middle under the robot, in a square whose rest is at its lowest."""
+    shares = decoded(ground)
+    gaps = max(shares.shape) - np.array(shares.shape)
+    shares = np.pad(shares - shares.min(), [(gap // 2, gap - gap // 2) for gap in gaps])
+    # MuJoCo stretches any field to its full height.
+    height_m = max(ground.height * shares.max(), 1e-6)
+    _add_height_field(spec, "heightmap", shares[::-1].round(5), height_m, ground, bounds)
+    middle, reach = (len(shares) - 1) / 2, np.ptp(bounds, axis=0)[1::-1] / 2 / ground.spacing
+    rows, columns = (
+        slice(max(math.floor(middle - r), 0), math.ceil(middle + r) + 1) for r in reach
+    )
+    return float(ground.height * shares[rows, columns].max())
+
+
+def _add_height_field(
+    spec: Any, name: str, heights: np.ndarray, height_m: float, ground: Ground, bounds: np.ndarray
+) -> None:
+    half = (len(heights) - 1) * ground.spacing / 2
     spec.add_hfield(
-        name="rough-ground",
-        size=[half, half, ground.height, 0.05],
+        name=name,
+        size=[half, half, height_m, 0.05],
         nrow=len(heights),
         ncol=len(heights),
-        userdata=heights.round(3).ravel().tolist(),
+        userdata=heights.ravel().tolist(),
     )
     spec.worldbody.add_geom(
         type=mujoco.mjtGeom.mjGEOM_HFIELD,
-        hfieldname="rough-ground",
+        hfieldname=name,
         pos=[*bounds[:, :2].mean(axis=0), 0],
         material=spec.materials[-1].name if spec.materials else "",
     )
-    return ground.height
 
 
 COURSES = {
@@ -163,4 +185,5 @@ COURSES = {
     "humps": _humps,
     "tube": _tube,
     "rough": _rough,
+    "heightmap": _heightmap,
 }

@@ -28,7 +28,7 @@ CORRECTED_WITHIN = np.array([0.12, 0.35, 0.25])
 WORTH = np.array([1.0, 8.0, 0.7, 1.5])
 # Below this share of the forward gait's speed it is worth less by this logarithm. That is more than
 # for having no sideways step, and less than for having no turn.
-SLOW_SHARE, SLOW_COST = 0.82, 5.0
+SLOW_SHARE, SLOW_COST = 0.85, 5.0
 # The shares of the most that any blend does, which are tried for each end.
 END_SHARES = (
     (0.95, 0.8, 0.6, 0.4, 0.0),

@@ -10,7 +10,6 @@ from gaitopt.optimizers.pareto import greatest_gains, idleness, non_dominated
 from gaitopt.scoring.conditions import NOMINAL
 from gaitopt.scoring.objectives import is_still
 from gaitopt.scoring.stage import Stage
-from gaitopt.search.merit import candidate_violations
 from gaitopt.search.pareto.trade_offs import TradeOffs, objective_values
 from gaitopt.search.requests import Request, Steps
 from gaitopt.search.selection.candidates import Candidate
@@ -129,15 +128,9 @@ class FrontSelector(CandidateSelector):
         """Verify candidates unperturbed, and then perturb those that join the front."""
         if not candidates:
             return
-        self._was_verified.update(candidate.genes.tobytes() for candidate in candidates)
-        numbers = np.array([candidate.number for candidate in candidates])
-        genes = np.array([candidate.genes for candidate in candidates])
-        scores, rows = yield Request(numbers, genes, Stage.VERIFY, [NOMINAL])
-        violations = candidate_violations(rows, self._task.limits)
+        yield from self._verify_nominal(candidates)
         feasible = []
-        for row, candidate in enumerate(candidates):
-            candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(scores[row, 0])}
-            candidate.rows, candidate.violation = rows[row], float(violations[row])
+        for candidate in candidates:
             if candidate.violation:
                 self._judge(candidate)
             elif math.isfinite(candidate.scores[NOMINAL]):
@@ -146,10 +139,6 @@ class FrontSelector(CandidateSelector):
         yield [self._add_perturbations(candidate) for candidate in joining]
         self.front = self._front_of([*self.front, *joining])
         self.winner = max(self.front, key=self._ranking.rank, default=None)
-
-    def _add_perturbations(self, candidate: Candidate) -> Steps[None]:
-        rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)
-        candidate.rows = np.concatenate([candidate.rows, rows])
 
     def _front_of(self, verified: list[Candidate]) -> list[Candidate]:
         """The front among feasible gaits. One that stays still counts only if none moves."""

@@ -42,6 +42,8 @@ class CandidateSelector:
         self.winner: Candidate | None = None
         self.front: list[Candidate] = []
         """With several objectives, the verified Pareto front, best by the main objective first."""
+        self.verified: list[Candidate] = []
+        """Every candidate that has had its nominal verification."""
         self.nearest_miss: Candidate | None = None
         """The verified candidate with the least violation above 0."""
         self._still = task.scorer.still_score
@@ -165,28 +167,28 @@ class CandidateSelector:
         yield from self._perturb(candidate, Stage.CONFIRM, names)
         candidate.priority = self._ranking.selection_score(candidate.scores)
 
-    def _verify_nominal(self, candidate: Candidate) -> Steps[np.ndarray]:
-        """Replace a candidate's scores with its verified nominal one, and return its rows."""
-        nominal, rows = yield _request([candidate], Stage.VERIFY, [NOMINAL])
-        candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(nominal[0, 0])}
-        candidate.violation = float(candidate_violations(rows, self._task.limits)[0])
-        return np.asarray(rows[0, 0])
+    def _verify_nominal(self, candidates: list[Candidate]) -> Steps[None]:
+        """Replace the candidates' scores and rows with their verified nominal ones."""
+        self._was_verified.update(candidate.genes.tobytes() for candidate in candidates)
+        scores, rows = yield _request(candidates, Stage.VERIFY, [NOMINAL])
+        violations = candidate_violations(rows, self._task.limits)
+        for row, candidate in enumerate(candidates):
+            candidate.stage, candidate.scores = Stage.VERIFY, {NOMINAL: float(scores[row, 0])}
+            candidate.rows, candidate.violation = rows[row], float(violations[row])
+        self.verified += candidates
+
+    def _add_perturbations(self, candidate: Candidate) -> Steps[None]:
+        rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)
+        candidate.rows = np.concatenate([candidate.rows, rows])
 
     def _verify(self, candidate: Candidate) -> Steps[None]:
         """Verify a candidate unperturbed and, if it could still win, under every perturbation."""
-        self._was_verified.add(candidate.genes.tobytes())
-        nominal_rows = (yield from self._verify_nominal(candidate))[None]
-        if candidate.violation:
-            candidate.rows = nominal_rows
-            self._judge(candidate)
-            return
-        if not (
-            self._could_win(candidate.scores[NOMINAL])
-            or self._ranking.meets_target(candidate.scores)
-        ):
-            return
-        perturbed_rows = yield from self._perturb(candidate, Stage.VERIFY, self._perturbations)
-        candidate.rows = np.concatenate([nominal_rows, perturbed_rows])
+        yield from self._verify_nominal([candidate])
+        if not candidate.violation:
+            scores = candidate.scores
+            if not (self._could_win(scores[NOMINAL]) or self._ranking.meets_target(scores)):
+                return
+            yield from self._add_perturbations(candidate)
         self._judge(candidate)
 
     def _judge(self, candidate: Candidate) -> None:
