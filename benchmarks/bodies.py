@@ -17,6 +17,7 @@ import numpy as np
 
 import gaitopt
 from gaitopt.files.bundled import find_file
+from gaitopt.robots.bodies.space import BodySpace
 from gaitopt.search.bodies import population
 
 LONG_SEARCH = 120_000
@@ -74,11 +75,14 @@ def against_estevez(seeds: Sequence[int], folder: Path) -> None:
 
 
 def against_random(seeds: Sequence[int], folder: Path) -> None:
-    """The same search, in which no body has a parent."""
+    """The same search, in which every body but Estévez's is drawn at random."""
     from scipy.stats import mannwhitneyu
 
     bred = repy(seeds, folder)
-    with mock.patch.object(population, "RANDOM_SHARE", 1.0):
+    with (
+        mock.patch.object(population, "RANDOM_SHARE", 1.0),
+        mock.patch.object(BodySpace, "plain_chains", return_value=[]),
+    ):
         drawn = repy(seeds, folder, "random")
     print(f"medians {np.median(bred):.3f} and {np.median(drawn):.3f}", mannwhitneyu(bred, drawn))
 
@@ -110,7 +114,7 @@ def main() -> None:
     trials["patterns"] = patterns
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trial", choices=trials)
-    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(301, 306)))
+    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(311, 316)))
     parser.add_argument("--out", type=Path, help="where to keep the runs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

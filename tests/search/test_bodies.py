@@ -185,3 +185,15 @@ def test_the_number_of_servos_can_be_traded_against_speed(tmp_path):
     assert [len(gaitopt.load_gait(file).table.joints) for file in front.file] == list(
         -front["-servos"]
     )
+
+
+def test_a_search_of_trees_tries_the_plain_chains_first(tmp_path):
+    keys = {"body.servos": 3, "search.evaluations": 600, "search.finalists": 1}
+    found = gaitopt.run(
+        "bodies", tmp_path / "run", 1, overrides=keys | {"perturbations": ["heavy"]}
+    )
+    first = [gaitopt.load_robot(file).skeleton for file in found.bodies()["file"][:2]]
+    assert [(each.is_chain, each.is_yaw.tolist()) for each in first] == [
+        (True, [False, False, False]),
+        (True, [False, True, False]),
+    ]

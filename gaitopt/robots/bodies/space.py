@@ -97,6 +97,26 @@ class BodySpace:
             tree = self._kit.chain(self._kit.links(tree))
         return self._allowed(tree, self._sizes.start)
 
+    def plain_chains(self) -> list[Body]:
+        """The longest pitch chain and pitch-yaw chain of each type of module that has a servo.
+
+        They are hard to beat, and chance hardly ever joins many modules alike.
+        """
+        if not self._kit:
+            return []
+        kit, (_, most) = self._kit, self.settings.servos or (1, 1)
+        kinds = [
+            kind
+            for kind, module in enumerate(kit.types)
+            if not module.is_rigid and {"front", "back"} <= module.connectors.keys()
+        ]
+        chains = (
+            kit.chain([(kind, yaws and at % 2 == 1) for at in range(min(most, kit.max_modules))])
+            for kind in kinds
+            for yaws in (False, True)
+        )
+        return list(filter(None, (self._allowed(tree, self._sizes.start) for tree in chains)))
+
     def random(self, rng: np.random.Generator) -> Body | None:
         """None if this draw breaks a limit."""
         sizes = self._sizes.snapped(

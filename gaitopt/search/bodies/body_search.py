@@ -109,10 +109,13 @@ class BodySearch(MultiFidelitySearch):
             yield from self.sequence.run(self._confirm(population.ranked()[:CONFIRMED_BODIES]))
 
     def _founders(self, size: int) -> list[Order]:
-        """The bodies of a restart's candidates, and the experiment's robot."""
+        """The bodies of a restart's candidates, the experiment's robot, and the plain chains."""
         population, orders = self.population, list[Order]()
         known = [(self._genes.body(genes), genes[None]) for genes in self._take_starts()]
-        for body, starts in [*known, (self._genes.bodies.start(), self._none)]:
+        plain = [self._genes.bodies.start(), *self._genes.bodies.plain_chains()]
+        for body, starts in [*known, *((body, self._none) for body in plain)]:
+            if orders and size * (len(orders) + 1) > self._breeding_end - self.searched:
+                break
             if member := population.admit(self.searched + size * len(orders), body):
                 orders.append((member, 0, size, starts))
         return orders
