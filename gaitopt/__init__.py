@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gaitopt.simulation.replay import Replay, simulate
     from gaitopt.virtual.make_env import make_env
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Bounds",

@@ -3,18 +3,59 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 from gaitopt.analysis.units import score_unit
 from gaitopt.errors import GaitoptError
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import NOMINAL
-from gaitopt.scoring.remarks import remarks
+from gaitopt.scoring.remarks import failure_words, failures, remarks
+from gaitopt.scoring.verification import MAX_INITIAL_CONDITION_CHANGE, MIN_RETAINED_SHARE
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import Verification
 from gaitopt.units import SPEED
 
 # Of what the gait does on its best ground.
 STUCK_BELOW_SHARE = 0.1
+_STOP_REASONS = {
+    "wall_time": "its wall time ran out",
+    "target": "it reached its target",
+    "stagnation": "it had stopped improving",
+    "algorithm": "the algorithm ended by its own rule",
+}
+
+
+def stop_line(stopped_by: str | None) -> str | None:
+    """Why a search ended before its budget, if it did."""
+    reason = _STOP_REASONS.get(stopped_by or "")
+    return reason and f"The search stopped because {reason}."
+
+
+def gait_lines(run: RunFolder, gait: Verification) -> list[str]:
+    """All that there is to say about one of a run's verified gaits, a line each."""
+    lines = [f"Verified speed: {speed_text(gait)} ({perturbed_text(gait)} when perturbed)"]
+    if gait.objective != "speed" or len(ground_speeds(gait)) > 1:
+        score = score_unit(gait.objective).amount(gait.score)
+        over = ", over all grounds" if len(ground_speeds(gait)) > 1 else ""
+        lines.append(f"Verified score: {score} for the objective {gait.objective}{over}")
+    lines += winner_lines(run, gait)
+    if gait.fragile and getattr(gait, "beats_still", True) is not False:
+        lines.append(
+            f"Warning: this gait is fragile. {_fragility_reason(gait.model_dump())} "
+            "Setting search.random_robots = 3 favours more robust gaits."
+        )
+    return lines
+
+
+def _fragility_reason(best: dict[str, Any]) -> str:
+    """A sentence that says which test of robustness the gait failed."""
+    if failed := failures(best):
+        perturbation = next(iter(failed))
+        return f"In the {perturbation!r} trial the robot {failure_words(failed[perturbation])}."
+    perturbation, share = best["worst_variation"], best["worst_share"]
+    if share < MIN_RETAINED_SHARE:
+        return f"In the {perturbation!r} trial it keeps {share:.0%} of its score."
+    return f"From another start its score changes by over {MAX_INITIAL_CONDITION_CHANGE:.0%}."
 
 
 def ground_speeds(winner: Verification) -> list[float]:

@@ -128,30 +128,31 @@ def robot_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> 
     with activity("Choosing settings for the robot"):
         table = override({"robot": str(path)}, of_robot, Path())
         robot = build_robot(robot_table(table["robot"], Path()), path)
-        given = lower_keys(others)
-        objective = given.get("objective")
-        weights = {
-            key.partition(".")[2]: given[key] for key in given if key.startswith("objective.")
-        }
-        if not isinstance(objective, str | Mapping):
-            objective = {"forward": 1} | weights if weights else "forward"
-        if several := _weights_of_several(given.get("objectives")):
-            objective = several
-        controller = given.get("gait.controller")
-        of_body = {key.lower() for key in given if _head(key) == "body"}
-        # A body of another shape has no legs to place.
-        if any(not key.startswith("body.vary") for key in of_body - {"body"}) or _reshapes(
-            given.get("body")
-        ):
-            controller = controller or "sine"
-            others.setdefault("gait.controller", controller)
-        for engine in (FAST, MUJOCO):
-            name = None if controller is None else str(controller)
-            settings = choose_settings(robot, _usual(objective), name, engine, bool(of_body))
-            settings = [each for each in settings if each.key != "objective" or not several]
-            chosen = RobotExperiment(path, robot, settings, others)
-            if engine == MUJOCO or _screens_fast(chosen):
-                break
+        return suited_to(robot, others, path)
+
+
+def suited_to(robot: Robot, overrides: Mapping[str, Any], path: Path) -> RobotExperiment:
+    """Choose a robot's settings in the light of the user's own, which are by dotted key."""
+    others, given = dict(overrides), lower_keys(overrides)
+    objective = given.get("objective")
+    weights = {key.partition(".")[2]: given[key] for key in given if key.startswith("objective.")}
+    if not isinstance(objective, str | Mapping):
+        objective = {"forward": 1} | weights if weights else "forward"
+    if several := _weights_of_several(given.get("objectives")):
+        objective = several
+    controller = given.get("gait.controller")
+    of_body = {key.lower() for key in given if _head(key) == "body"}
+    # A body of another shape has no legs to place.
+    reshapes = any(not key.startswith("body.vary") for key in of_body - {"body"})
+    if reshapes or _reshapes(given.get("body")):
+        controller = others.setdefault("gait.controller", controller or "sine")
+    for engine in (FAST, MUJOCO):
+        name = None if controller is None else str(controller)
+        settings = choose_settings(robot, _usual(objective), name, engine, bool(of_body))
+        settings = [each for each in settings if each.key != "objective" or not several]
+        chosen = RobotExperiment(path, robot, settings, others)
+        if engine == MUJOCO or _screens_fast(chosen):
+            break
     return chosen
 
 

@@ -36,14 +36,25 @@ class CheckedRun:
     has_work: bool
 
 
-def check_budget(runs: list[RunFolder], evaluations: int) -> None:
+def check_budget(runs: list[RunFolder], evaluations: int, key: str = "--evaluations") -> None:
     """Raise InputError unless `evaluations` is a valid new budget for these runs."""
     budget = min((run.record.budget for run in runs), default=1)
     if not budget <= evaluations <= MAX_EVALUATIONS:
         raise InputError(
-            f"--evaluations {evaluations}: give the new total number of candidates, from "
+            f"{key} {evaluations}: give the new total number of candidates, from "
             f"{budget} (the current budget) to {MAX_EVALUATIONS}."
         )
+
+
+def why_finished(runs: list[RunFolder], evaluations: int | None) -> str:
+    """Why resuming these runs with that budget would search no further. Empty if it would."""
+    pairs = [(run, run.record) for run in runs]
+    if any(record.state != "finished" or run.damage(record) for run, record in pairs):
+        return ""
+    if all(record.stopped_by == "target" for _, record in pairs):
+        return "it has reached its search.target. Start a new run with a higher one."
+    is_spent = all(run.experiment.search.evaluations <= record.budget for run, record in pairs)
+    return "it has finished. Give it a larger budget." if is_spent and not evaluations else ""
 
 
 def check_runs(runs: list[RunFolder], evaluations: int | None) -> list[CheckedRun]:

@@ -13,7 +13,7 @@ BODIES_FILE, BODIES_FOLDER, ROBOT_FILE = "bodies.json", "bodies", "robot.toml"
 
 
 class BodyRecord(JsonTable):
-    """One body. docs/bodies.md explains the keys."""
+    """One body. docs/files.md#bodiesjson explains the keys."""
 
     body: int = Field(ge=0)
     parent: int | None

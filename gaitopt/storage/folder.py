@@ -14,6 +14,7 @@ from gaitopt.errors import InputError, unknown_name, warn
 from gaitopt.experiment.schema import Experiment
 from gaitopt.files.paths import require_regular_file, user_path
 from gaitopt.files.settings import read_toml, validate
+from gaitopt.gaits.formats import WINNER_FILE
 from gaitopt.scoring.conditions import REPRESENTATIVE
 from gaitopt.scoring.stage import Stage
 from gaitopt.storage import metadata, parquet
@@ -138,6 +139,8 @@ class RunFolder:
     def report(self) -> dict[str, Any]:
         """Return what `run`, `resume` and `status` print, with the keys of `--json`."""
         record, episodes = self.current_record(), self.count_episodes()
+        if damage := self.damage(record):
+            warn(damage)
         copied = {"budget", "best", "best_scores", "stopped_by", "elapsed_s", "sweep"}
         copied |= {"agreement"} if record.agreement else set()
         return {
@@ -148,6 +151,16 @@ class RunFolder:
             "evaluations": episodes,
             "searched": record.searched if record.searched <= episodes else self._last_searched(),
         }
+
+    def damage(self, record: RunRecord) -> str:
+        """Which files of a finished run are missing, and what to do. Empty if none is."""
+        names = [EXPERIMENT_FILE, parquet.SHARDS_FOLDER, WINNER_FILE]
+        names += [point.file for point in record.front]
+        missing = [name for name in names if not (self.path / name).exists()]
+        if record.state != "finished" or not missing:
+            return ""
+        remedy = "Put it back" if EXPERIMENT_FILE in missing else "`gaitopt resume` restores it"
+        return f"{self.path}: {missing[0]} is missing. {remedy}."
 
     def _last_searched(self) -> int:
         """How many candidates had been searched by the last stored episode.

@@ -1,17 +1,17 @@
 """The robot, ground, gait and search that a page is editing, as the tables of ordinary files.
 
-A draft takes any value in any order. Only building it finds mistakes, with the command line's own
-readers and so in its words. Paths in a draft start from the workspace.
+A draft holds only what the user typed or opened. What the library suggests for the rest is worked
+out anew after each edit, and never stored. A draft takes any value in any order: only building it
+finds mistakes, with the command line's own readers. Its paths start from the workspace.
 """
 
 import copy
 import os
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,18 +25,19 @@ from gaitopt.gaits.gait import Gait
 from gaitopt.gaits.priors.leg_ranges import with_leg_ranges
 from gaitopt.gaits.space.gait_space import GaitSpace
 from gaitopt.planning.plan import resolve
-from gaitopt.planning.robot_settings import choose_settings
+from gaitopt.planning.robot_experiment import suited_to
 from gaitopt.robots.resolution import resolve_robot
 from gaitopt.robots.robot import Robot, build_robot, with_files_read
 from gaitopt.robots.schema.ground import COURSE_KEYS, Ground
 from gaitopt.robots.schema.servo_file import with_servos_read
 from gaitopt.robots.standing import standing
 from gaitopt.robots.terrain.contacts import with_stiff_contacts
+from gaitopt.robots.terrain.heightmaps import with_heights_read
 from gaitopt.runs.creation import plain_name
 from gaitopt.scoring.objective_list import all_weights, read_objectives
 from gaitopt.scoring.objectives import wanted_signs
 from gaitopt.ui.sliders import GaitSliders
-from gaitopt.ui.tables import Table, get_key, set_key
+from gaitopt.ui.tables import Table, get_key, overlaid, set_key
 
 ROBOT_FILE, EXPERIMENT_FILE, GAIT_FILE = "robot.toml", "experiment.toml", "gait.json"
 
@@ -50,12 +51,13 @@ class Draft:
 
     Attributes:
         name: The folder that the files are saved in, and the name of the run.
-        gait: The `[gait]` of an opened file, until `sliders` is made from it.
-        values: An opened gait's parameters, for those sliders to start at.
-        controllers: The keys of each `[gait]` table that no slider sets. None until the user
-            touches the gait, which until then is chosen anew for each robot.
+        gait: The `[gait]` tables. None if even the controller is left to the library.
+        sliders: What was set on each parameter's sliders, by the keys of `GaitSliders.by_key`.
         experiment: The experiment's other keys.
-        suggested: The values that were chosen for the robot, by dotted key of `experiment`.
+        declined: The metrics whose suggested constraints were removed.
+        takes_suggestions: An opened experiment does not, so that it stays the same search.
+        set_aside: The robot and `gait` as they last were under each other kind of robot.
+        controllers_aside: Likewise the `[gait]` table of each other controller.
     """
 
     name: str = "my-robot"
@@ -65,17 +67,37 @@ class Draft:
     ground: Table = field(default_factory=dict)
     other_grounds: list[Table] = field(default_factory=list)
     gait: list[Table] | None = None
-    values: list[Table] | None = None
-    controllers: list[Table] | None = None
-    sliders: GaitSliders | None = None
+    sliders: Table = field(default_factory=dict)
     experiment: Table = field(default_factory=dict)
-    suggested: Table | None = field(default_factory=dict)
+    declined: set[str] = field(default_factory=set)
+    takes_suggestions: bool = True
+    set_aside: dict[str, tuple[Table, list[Table] | None]] = field(default_factory=dict)
+    controllers_aside: dict[str, Table] = field(default_factory=dict)
     starts_from_sliders: bool = True
     workers: str = ""
 
     @property
     def folder(self) -> str:
         return plain_name(self.name)
+
+    def keep(self, sliders: GaitSliders) -> None:
+        """Note what has been set on the sliders. That of other controllers stays."""
+        typed = self.sliders | {key: each.typed() for key, each in sliders.by_key().items()}
+        self.sliders = {key: each for key, each in typed.items() if each}
+
+
+class Fitted(NamedTuple):
+    """A draft's gait on a robot, and the experiment's keys that are suggested for both."""
+
+    sliders: GaitSliders
+    suggested: Table
+
+
+def name_error(name: str) -> str:
+    """Why a draft cannot be saved under this name, or nothing."""
+    if name != plain_name(name):
+        return f"name: use letters, digits, dots and dashes, such as {plain_name(name)}."
+    return "name: runs is where the runs go. Choose another." if name.lower() == "runs" else ""
 
 
 def build(table: Table, root: Path) -> Robot:
@@ -101,68 +123,66 @@ def ground_table(ground: Table) -> Table:
     return {key: value for key, value in ground.items() if applies_to_ground(key, ground)}
 
 
-def check_ground(table: Table) -> Ground:
+def check_ground(table: Table, root: Path) -> Ground:
     """Validate a draft's ground. Of several seeds, the first is shown."""
     table = ground_table(table)
     if isinstance(seeds := table.get("seed"), list) and seeds:
         table["seed"] = seeds[0]
-    return validate(Ground, table, "ground")
+    return with_heights_read(validate(Ground, table, "ground"), root)
 
 
-def new_run_ground(table: Table, robot: Robot) -> Ground:
+def new_run_ground(table: Table, robot: Robot, root: Path) -> Ground:
     """Return the ground as a new run would verify on it."""
-    return with_stiff_contacts(check_ground(table), robot.mjcf)
+    return with_stiff_contacts(check_ground(table, root), robot.mjcf)
 
 
-def suggestions(robot: Robot, objective: Any, controller: str | None = None) -> tuple[Table, Table]:
-    """Return what `gaitopt run ROBOT` would choose: `[gait]`, and the other dotted keys."""
-    settings = choose_settings(robot, objective, controller)
-    chosen = {each.key: each.value for each in settings}
-    gait = {
-        key.removeprefix("gait."): chosen.pop(key)
-        for key in list(chosen)
-        if key.startswith("gait.")
-    }
-    return gait | ({"controller": controller} if controller else {}), chosen
+def fit(draft: Draft, robot: Robot) -> Fitted:
+    """Lay the draft over what `gaitopt run ROBOT` would choose, and make the gait's sliders."""
+    tables = [_for_joints(table, robot) for table in draft.gait or [{}]]
+    given = copy.deepcopy(draft.experiment) | {"ground": ground_table(draft.ground)}
+    if draft.gait:
+        given |= {"gait.controller": tables[0].get("controller", "sine"), "gait": tables}
+    chosen, suggested = suited_to(robot, given, Path()), Table()
+    for key, value, _ in chosen.settings:
+        set_key(suggested, key, as_limits(value) if key.startswith("constraints.") else value)
+    gait = suggested.pop("gait")
+    gait["controller"] = chosen.overrides.get("gait.controller", gait["controller"])
+    if draft.takes_suggestions:
+        tables[0] = gait | tables[0]
+    else:
+        wanted = wanted_signs(suggested.get("objective") or _weights(draft.experiment))
+        tables, suggested = with_leg_ranges(tables, robot.skeleton, wanted), {}
+    sliders = GaitSliders(tables, robot.skeleton)
+    for key, parameter in sliders.by_key().items():
+        parameter.retype(draft.sliders.get(key, {}))
+    return Fitted(sliders, suggested)
 
 
-def fit_sliders(draft: Draft, robot: Robot) -> GaitSliders:
-    """Return the sliders of the draft's gait on a robot, keeping what still applies."""
-    objective, skeleton = objective_of(draft.experiment), robot.skeleton
-    if draft.gait is not None:
-        sliders = GaitSliders(
-            with_leg_ranges(draft.gait, skeleton, wanted_signs(objective)), skeleton
-        )
-        if draft.values:
-            sliders.take(draft.values)
-        return sliders
-    if draft.controllers is None:
-        return GaitSliders(suggestions(robot, objective)[0], skeleton)
-    tables = [suggestions(robot, objective, str(k["controller"]))[0] | k for k in draft.controllers]
-    sliders = GaitSliders(tables, skeleton)
-    if draft.sliders is not None:
-        sliders.carry_over(draft.sliders)
-    return sliders
+def _weights(experiment: Table) -> dict[str, float]:
+    return all_weights(read_objectives(experiment["objectives"]))
 
 
-def objective_of(experiment: Table) -> Any:
-    """Return what to choose ranges for. A mistake is left for the check of the experiment."""
-    with suppress(ValueError, TypeError):
-        return all_weights(read_objectives(experiment.get("objectives")))
-    objective = experiment.get("objective")
-    return objective if isinstance(objective, str | dict) and objective else "forward"
+def _for_joints(table: Table, robot: Robot) -> Table:
+    """Return a `[gait]` table without its settings for joints that the robot no longer has."""
+    table = copy.deepcopy(table)
+    for setting in table.values():
+        if isinstance(by_joint := get_key(setting, "joints"), dict):
+            setting["joints"] = {k: v for k, v in by_joint.items() if k in robot.joints}
+    return table
 
 
-def apply_suggestions(draft: Draft, chosen: Table) -> None:
-    """Replace the earlier suggestions that the user has left alone. An opened file gets none."""
-    if draft.suggested is None:
-        return
-    if "objectives" in draft.experiment:
-        chosen.pop("objective", None)
-    for dotted in {**draft.suggested, **chosen}:
-        if get_key(draft.experiment, dotted) == draft.suggested.get(dotted):
-            set_key(draft.experiment, dotted, copy.deepcopy(chosen.get(dotted)))
-    draft.suggested = chosen
+def as_limits(limits: Any) -> Any:
+    """Return a constraint in the form that has a key for each field."""
+    is_pair = isinstance(limits, list) and len(limits) == 2
+    return dict(zip(("min", "max"), limits, strict=True)) if is_pair else limits
+
+
+def experiment_keys(draft: Draft, suggested: Table) -> Table:
+    """Return the user's keys over the suggested ones."""
+    suggested = copy.deepcopy(suggested)
+    for metric in draft.declined:
+        set_key(suggested, f"constraints.{metric}", None)
+    return overlaid(suggested, copy.deepcopy(draft.experiment))
 
 
 def fixed_gait(tables: list[Table], robot: Robot) -> Gait:
@@ -186,17 +206,16 @@ def tabulate(fixed: list[Table], searched: list[Table], robot: Robot) -> tuple[G
     return gait, ""
 
 
-def experiment_table(draft: Draft) -> Table:
+def experiment_table(draft: Draft, fitted: Fitted) -> Table:
     """Return the keys of the experiment file, but for its robot."""
-    table = {"name": draft.folder, **copy.deepcopy(draft.experiment)}
-    if draft.sliders is None:
-        raise InputError("gait: the gait has a mistake. Correct it under Gait.")
-    gait = draft.sliders.tables(as_range=True)
-    grounds = [ground_table(draft.ground), *draft.other_grounds]
+    table = {"name": draft.folder, **experiment_keys(draft, fitted.suggested)}
+    gait = fitted.sliders.tables(as_range=True)
+    grounds = [ground_table(draft.ground), *copy.deepcopy(draft.other_grounds)]
     table["gait"] = gait if len(gait) > 1 else gait[0]
     table["ground"] = grounds if len(grounds) > 1 else grounds[0]
-    # A sweep may change which parameters there are.
-    if draft.starts_from_sliders and "sweep" not in table and (start := draft.sliders.start()):
+    # A sweep or another body may change which parameters there are.
+    is_same = not table.keys() & {"sweep", "body"}
+    if draft.starts_from_sliders and is_same and (start := fitted.sliders.start()):
         set_key(table, "search.start", [start, *_listed(get_key(table, "search.start"))])
     return {key: value for key, value in table.items() if value != {}}
 
@@ -218,20 +237,18 @@ def robot_text(draft: Draft, root: Path) -> str:
     return toml_text({"name": draft.folder} | table)
 
 
-def experiment_text(draft: Draft, root: Path) -> str:
+def experiment_text(draft: Draft, fitted: Fitted, root: Path) -> str:
     """Return experiment.toml, for the draft's folder."""
-    table = experiment_table(draft)
+    table = experiment_table(draft, fitted)
     move_experiment_paths(table, root, lambda path: _from_folder(path, draft, root))
     return toml_text({"name": table["name"], "robot": ROBOT_FILE} | table)
 
 
-def gait_text(draft: Draft, robot: Robot) -> str:
+def gait_text(draft: Draft, sliders: GaitSliders, robot: Robot, root: Path) -> str:
     """Return gait.json, at the sliders' values."""
-    if draft.sliders is None:
-        raise InputError("gait: the gait has a mistake. Correct it under Gait.")
-    ground = new_run_ground(draft.ground, robot)
-    gait = fixed_gait(draft.sliders.tables(as_range=False), robot)
-    return format_json(replace(gait, ground=ground.model_dump(exclude_defaults=True)))
+    ground = new_run_ground(draft.ground, robot, root).model_dump(exclude_defaults=True)
+    gait = fixed_gait(sliders.tables(as_range=False), robot)
+    return format_json(replace(gait, ground=ground, robot=robot.table | {"name": draft.folder}))
 
 
 def _from_folder(path: str, draft: Draft, root: Path) -> str:
@@ -246,7 +263,10 @@ def move_robot_paths(robot: Table, move: Callable[[str], str]) -> None:
 
 
 def move_experiment_paths(table: Table, folder: Path, move: Callable[[str], str]) -> None:
-    """Rewrite the warm starts and the swept robots that are paths from `folder`, and not names."""
+    """Rewrite the height maps, warm starts and swept robots that are paths from `folder`."""
+    for ground in _listed(table.get("ground")):
+        if isinstance(file := get_key(ground, "file"), str):
+            ground["file"] = move(file)
     for dotted in ("search.start", "sweep.robot"):
         if entries := _listed(get_key(table, dotted)):
             is_path = [isinstance(e, str) and os.path.lexists(folder / e) for e in entries]

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -20,7 +21,7 @@ from gaitopt.storage.folder import open_folder
 from gaitopt.storage.lock import LOCK_FILE, live_driver
 from gaitopt.ui.workspace import Workspace
 
-MAX_ERROR_BYTES = 2000
+MAX_ERROR_BYTES, CLOSING_S = 2000, 30.0
 
 
 @dataclass
@@ -56,9 +57,20 @@ class Drivers:
         path = self._workspace.path(name)
         folder = open_folder(path)
         self._workspace.path(folder.lock_place[0])
+        if self.is_alive(name) and self._launches[name].has_run and folder.state != "running":
+            # It has saved, and is closing its workers.
+            with suppress(subprocess.TimeoutExpired):
+                self._launches[name].process.wait(CLOSING_S)
         if self.is_alive(name):
             raise GaitoptError(f"{name} is already being run. Wait, or stop it first.")
         require_code_allowed(named_code(folder.runs[0].experiment) if folder.runs else ())
+        # Here, so that the list of runs is shown before the simulator has loaded.
+        from gaitopt.runs.reopening import check_budget, why_finished
+
+        if evaluations is not None:
+            check_budget(folder.runs, evaluations, key="evaluations:")
+        if reason := why_finished(folder.runs, evaluations):
+            raise GaitoptError(f"{name}: {reason}")
         arguments = {"folder": path, "workers": workers, "evaluations": evaluations}
         self._launch(name, "resume", arguments)
 
@@ -79,9 +91,13 @@ class Drivers:
             stderr=output,
             start_new_session=True,
         )
-        if earlier := self._launches.get(name):
-            earlier.output.close()
+        self.forget(name)
         self._launches[name] = _Launch(process, output)
+
+    def forget(self, name: str) -> None:
+        """Drop a driver that has ended, and with it its error."""
+        if not self.is_alive(name) and (launch := self._launches.pop(name, None)):
+            launch.output.close()
 
     def launched(self) -> list[str]:
         """The folders for which this server has started a driver."""

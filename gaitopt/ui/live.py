@@ -1,5 +1,6 @@
 """One endless episode for the page: its poses and its series, with a gait that can be swapped."""
 
+import cmath
 import copy
 import math
 from collections import deque
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitopt.gaits.drive import Command, Follower
 from gaitopt.gaits.gait import Gait
 from gaitopt.robots.physics.mujoco_api import mujoco
 from gaitopt.robots.robot import build_robot
@@ -16,7 +18,8 @@ from gaitopt.simulation.replay import prepare
 from gaitopt.simulation.world import World
 from gaitopt.ui.geometry import describe_scene, rounded
 
-MIN_SPEED_WINDOW_S = 1.5
+MIN_SPEED_WINDOW_S, STILL_M_S = 1.5, 0.002
+DIRECTIONS = ("forwards", "to its left", "backwards", "to its right")
 TOUCH_MARGIN_M = 2e-4
 """Stiff contacts open and close from step to step, so a link this near counts as touching."""
 
@@ -28,7 +31,11 @@ class PageEpisode(LiveEpisode):
         scene: What the browser needs to draw the world and to label the series.
         rest: The pose at the start.
         speed_m_s: The centre of mass's speed over the last whole cycles.
+        direction: That of its travel, as the robot sees it.
+        steering: For a gait that follows commands, the share of each axis's range, from -1 to 1.
     """
+
+    steering: tuple[int, ...] = (1, 0, 0)
 
     def __init__(self, world: World, gait: Gait | None = None) -> None:
         super().__init__(world, gait, detail=True)
@@ -48,8 +55,18 @@ class PageEpisode(LiveEpisode):
     def restart(self) -> None:
         super().restart()
         self.episodes.forget()
-        self.speed_m_s = 0.0
+        self.speed_m_s, self.direction = 0.0, ""
         self._centres: deque[np.ndarray] = deque()
+        drive = self.gait and self.gait.drive
+        self._follower = Follower(drive) if drive else None
+
+    def _drive(self, follower: Follower, frames: int) -> None:
+        """Follow `steering` with the IMU, as the player would."""
+        drive, step_s = follower.drive, 1 / self._skeleton.frame_rate_hz
+        ends = zip(self.steering, drive.least, drive.most, strict=True)
+        command = Command(*(share * (most if share > 0 else -least) for share, least, most in ends))
+        for _ in range(frames):
+            self.command(follower.step(step_s, command, self.imu.latest())[None], is_ramped=True)
 
     @property
     def period_s(self) -> float:
@@ -57,7 +74,7 @@ class PageEpisode(LiveEpisode):
         return gait.table.period_s if gait else MIN_SPEED_WINDOW_S
 
     def pose(self) -> dict[str, Any]:
-        """Return each body's position and quaternion, and the centre of mass."""
+        """Return each body's position and quaternion, the centre of mass, and the heading."""
         model, data = self._model, self._data
         data.qpos[:] = self.episodes.qpos[0]
         mujoco.mj_kinematics(model, data)
@@ -66,6 +83,9 @@ class PageEpisode(LiveEpisode):
         return {
             "bodies": rounded(bodies, 4),
             "centre": rounded(data.subtree_com[self.world.bodies.start]),
+            "heading": round(cmath.phase(complex(*self._centres[-1][3:5])), 3)
+            if self._centres
+            else 0,
         }
 
     def advance(self, until_s: float) -> list[list[float]]:
@@ -83,11 +103,14 @@ class PageEpisode(LiveEpisode):
         if count <= 0:
             return []
         times_s = (self.frames + 1 + np.arange(count)) / rate_hz
-        self.step(count)
+        if self._follower:
+            self._drive(self._follower, count)
+        else:
+            self.step(count)
         series = self.episodes.history.of(0)
         self.episodes.forget()
-        speeds = [self._speed_at(centre) for centre in series["position"][:, :2].copy()]
-        self.speed_m_s = speeds[-1]
+        speeds = [self._speed_at(position) for position in series["position"].copy()]
+        self.speed_m_s, self.direction = speeds[-1], self._direction()
         angles = np.degrees(series["qpos"][:, self.world.angle_addresses])
         columns: list[Any] = [
             times_s,
@@ -99,14 +122,20 @@ class PageEpisode(LiveEpisode):
         return rounded(np.column_stack(columns), 4)
 
     def _speed_at(self, centre: np.ndarray) -> float:
-        """Add a frame's centre of mass, and return the speed over whole cycles up to it."""
+        """Add a frame's position and heading, and return the speed over whole cycles up to it."""
         rate_hz, period_s = self._skeleton.frame_rate_hz, self.period_s
         window = max(1, round(math.ceil(MIN_SPEED_WINDOW_S / period_s) * period_s * rate_hz))
         self._centres.append(centre)
         while len(self._centres) > window + 1:
             self._centres.popleft()
         frames = window if self.frames <= window else max(1, len(self._centres) - 1)
-        return float(np.linalg.norm(centre - self._centres[0]) * rate_hz / frames)
+        return float(np.linalg.norm((centre - self._centres[0])[:2]) * rate_hz / frames)
+
+    def _direction(self) -> str:
+        x, y = (self._centres[-1] - self._centres[0])[:2]
+        ahead = complex(*np.mean(self._centres, axis=0)[3:5])
+        quarter = round(cmath.phase(complex(x, y) * ahead.conjugate()) / (math.pi / 2))
+        return DIRECTIONS[quarter % 4] if self.speed_m_s > STILL_M_S else ""
 
     def _contacts(self, series: dict[str, np.ndarray]) -> np.ndarray:
         """Whether each foot touches the ground or, without legs, each link."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gaitopt.errors import GaitoptError
-from gaitopt.storage.folder import RunFolder, StudyFolder
+from gaitopt.storage.folder import RunFolder, StudyFolder, open_folder
 from gaitopt.storage.metadata import (
     RUN_FILE,
     STUDY_FILE,
@@ -20,7 +20,7 @@ from gaitopt.storage.metadata import (
 from gaitopt.ui.drivers import Drivers
 from gaitopt.ui.workspace import Contents, Workspace
 
-STARTING, UNREADABLE = "starting", "unreadable"
+STARTING, DAMAGED = "starting", "damaged"
 MIN_WALK_INTERVAL_S = 2.0
 RATE_WINDOW_S, MIN_RATE_WINDOW_S = 60.0, 4.0
 MAX_WALK_SHARE = 0.05
@@ -49,7 +49,8 @@ class ListedRun:
     @property
     def best(self) -> "ListedRun | None":
         """The run to show: the one with the best winner, or else with the best score so far."""
-        records = {at: run.record for at, run in enumerate(self.runs) if run.record}
+        whole = [(at, run) for at, run in enumerate(self.runs) if run.state != DAMAGED]
+        records = {at: run.record for at, run in whole if run.record}
         if not records:
             return self if self.record else None
         at = best_run({at: record.best for at, record in records.items()})
@@ -70,13 +71,18 @@ class RunList:
         self._counts: dict[str, deque[tuple[float, int]]] = {}
         self._lock = threading.Lock()
 
-    def entries(self) -> list[ListedRun]:
-        """Return the runs and studies, the latest to begin first."""
+    def walk(self) -> None:
+        """Bring `contents` up to date, unless that was done a moment ago."""
         with self._lock:
             if (start_s := time.monotonic()) >= self._walk_due_s:
                 self.contents = self._workspace.contents()
                 pause_s = max(MIN_WALK_INTERVAL_S, (time.monotonic() - start_s) / MAX_WALK_SHARE)
                 self._walk_due_s = start_s + pause_s
+
+    def entries(self) -> list[ListedRun]:
+        """Return the runs and studies, the latest to begin first."""
+        self.walk()
+        with self._lock:
             names = dict.fromkeys([*self.contents.runs, *self.drivers.launched()])
             entries = filter(None, map(self._entry, names))
             return sorted(entries, key=lambda entry: (-entry.modified_ns, entry.name))
@@ -85,7 +91,9 @@ class RunList:
         path = self._workspace.root / name
         if (path / STUDY_FILE).is_file():
             return self._with_driver(self._study(name, path))
-        if (path / RUN_FILE).is_file():
+        if name in self.contents.runs and not path.exists():
+            self.drivers.forget(name)
+        elif name in self.contents.runs or (path / RUN_FILE).is_file():
             return self._run(name, path)
         entry = self._with_driver(ListedRun(name, "failed", modified_ns=2**63))
         return entry if entry.error or entry.state == STARTING else None
@@ -119,24 +127,29 @@ class RunList:
         try:
             study = StudyFolder(self._workspace.path(name))
         except (GaitoptError, OSError) as error:
-            return ListedRun(name, UNREADABLE, error=str(error))
+            return ListedRun(name, DAMAGED, error=str(error))
         runs = [self._run(self._workspace.relative(run.path), run.path) for run in study.runs]
         states = [run.record.state if run.record else "failed" for run in runs]
         searched, budget = sum(run.searched for run in runs), sum(run.budget for run in runs)
         begun_ns = _modified_ns(path / STUDY_FILE)
-        return ListedRun(name, overall_state(states), searched, budget, "", begun_ns, runs=runs)
+        damage = "\n".join(run.error for run in runs if run.state == DAMAGED)
+        return ListedRun(name, overall_state(states), searched, budget, damage, begun_ns, runs=runs)
 
     def _run(self, name: str, path: Path) -> ListedRun:
         try:
             record = self._record(path)
+            if damage := RunFolder(path).damage(record):
+                return ListedRun(name, DAMAGED, record.searched, record.budget, damage, 0, record)
         except (GaitoptError, OSError) as error:
-            return ListedRun(name, UNREADABLE, error=str(error))
+            return ListedRun(name, DAMAGED, error=str(error))
         begun_ns = _modified_ns(path / "experiment.toml")
         counts = record.searched, record.budget
         entry = ListedRun(name, record.state, *counts, record.error or "", begun_ns, record)
         return self._with_driver(entry)
 
     def _record(self, path: Path) -> RunRecord:
+        if not (path / RUN_FILE).exists():
+            open_folder(path)  # It raises, in the words of `status`.
         status = (path / RUN_FILE).lstat()
         version = status.st_mtime_ns, status.st_ino
         if path in self._ended and self._ended[path][0] == version:

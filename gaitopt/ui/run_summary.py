@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from gaitopt.analysis.units import counted, score_unit
-from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
+from gaitopt.analysis.winner_text import stop_line
 from gaitopt.errors import GaitoptError, listed
 from gaitopt.experiment.code import named_code
 from gaitopt.experiment.schema import Experiment
 from gaitopt.scoring.objective_list import label_of
+from gaitopt.storage.bodies import BodyRecord, read_bodies
 from gaitopt.storage.folder import RunFolder
 from gaitopt.storage.metadata import EXPERIMENT_FILE, RunRecord
 from gaitopt.ui.run_history import RunHistory
-from gaitopt.ui.run_list import ListedRun
+from gaitopt.ui.run_list import DAMAGED, ListedRun
 from gaitopt.ui.workspace import Workspace
 
 MAX_CURVES = 24
@@ -26,11 +27,12 @@ READING_S = 0.5
 
 @dataclass(frozen=True)
 class Choice:
-    """An episode to watch, and the words for it."""
+    """An episode to watch, or else a body, and the words for it."""
 
     run: str
-    index: int
+    index: int | None
     words: str
+    body: int | None = None
 
 
 @dataclass
@@ -46,6 +48,7 @@ class Summary:
     best: Choice | None = None
     history: RunHistory | None = None
     front: np.ndarray | None = None
+    bodies: list[BodyRecord] = field(default_factory=list)
     histories: dict[str, RunHistory] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
     version: tuple[object, ...] = ()
@@ -78,22 +81,22 @@ class Summaries:
             return Summary()
         history = self.history(run.name, against, READING_S)
         summary = Summary(run=run.name, history=history, best=_best(run.name, run.record, history))
-        summary.figures = _progress_lines(entry, history.experiment) + _result_lines(
-            run.record, history
-        )
+        summary.figures = _progress_lines(entry, history.experiment)
+        if entry.runs:
+            summary.figures.append(("Shown below", f"its best run, {Path(run.name).name}"))
+        if run.record.best is None:
+            unit = score_unit(history.experiment.objective)
+            for stage, points in history.stages.items():
+                best = unit.amount(points.records["score"][-1])
+                summary.figures.append((f"Best {stage.label}", best))
+        summary.remarks = list(filter(None, (stop_line(run.record.stopped_by), run.record.note)))
+        summary.bodies = read_bodies(history.run)
         summary.warnings += history.damage
         if not history.is_complete:
             summary.figures.append(("Charts", "still being read"))
         if run.record.front:
             summary.front = history.points_of(run.record.front)
             summary.figures.append(("Verified front", counted(len(run.record.front), "gait")))
-        if winner := run.record.best:
-            for line in winner_lines(RunFolder(history.run), winner):
-                (summary.warnings if line.startswith("Warning") else summary.remarks).append(line)
-            if winner.fragile:
-                summary.warnings.append(
-                    f"Warning: it is fragile, above all in the {winner.worst_variation!r} trial."
-                )
         if code := named_code(history.experiment):
             summary.names_code = True
             summary.warnings.append(
@@ -103,11 +106,18 @@ class Summaries:
         self._add_curves(entry, summary)
         shown = [history, *summary.histories.values()]
         front = [point.candidate for point in run.record.front]
-        summary.version = run.name, summary.best, against, front, [each.version for each in shown]
+        summary.version = (
+            run.name,
+            summary.best,
+            against,
+            front,
+            [each.version for each in shown],
+            summary.bodies,
+        )
         return summary
 
     def _add_curves(self, entry: ListedRun, summary: Summary) -> None:
-        begun = [run for run in entry.runs if run.record and run.searched]
+        begun = [run for run in entry.runs if run.searched and run.state != DAMAGED]
         for run in begun[:MAX_CURVES]:
             try:
                 summary.histories[run.name] = self.history(
@@ -131,7 +141,7 @@ def _version(path: Path) -> tuple[int, int]:
 def _best(name: str, record: RunRecord, history: RunHistory) -> Choice | None:
     if record.best is not None:
         words = "Winner" if record.state == "finished" else "Best so far"
-        return Choice(name, record.best.index, f"{words}, verified at {speed_text(record.best)}")
+        return Choice(name, record.best.index, words)
     if history.best is None or not history.is_complete:
         return None
     stage, point = history.best
@@ -171,17 +181,6 @@ def _workers(records: list[RunRecord]) -> str:
     counts = [(r.workers, r.busy_workers) for r in records if r.state == "running"]
     workers, busy = max(counts, default=(0, 0.0))
     return f"{busy:.0f} of {workers} busy" if workers else "starting"
-
-
-def _result_lines(record: RunRecord, history: RunHistory) -> list[tuple[str, str]]:
-    unit, winner = score_unit(history.experiment.objective), record.best
-    if winner is None:
-        scores = {stage: points.records["score"][-1] for stage, points in history.stages.items()}
-        return [(f"Best {stage.label}", unit.amount(score)) for stage, score in scores.items()]
-    lines = [("Verified speed", speed_text(winner)), ("When perturbed", perturbed_text(winner))]
-    if winner.objective != "speed" or len(ground_speeds(winner)) > 1:
-        lines.append(("Verified score", unit.amount(winner.score)))
-    return lines
 
 
 def _duration(seconds: float) -> str:

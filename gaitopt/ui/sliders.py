@@ -1,15 +1,17 @@
 """A gait's parameters as sliders, each with a value to play and perhaps a range to search."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gaitopt.files.settings import error_context, lower_keys
 from gaitopt.gaits.controllers.base import Parameter
+from gaitopt.gaits.controllers.legs import Legs
+from gaitopt.gaits.priors.leg_seeds import gentle_walk
 from gaitopt.gaits.skeleton import Skeleton
-from gaitopt.gaits.space.gait_space import PERIOD, GaitSpace
+from gaitopt.gaits.space.gait_space import PERIOD, GaitSpace, Gene
 from gaitopt.gaits.space.parameters import Domain, JointGroup, parse_domain, parse_parameter
 from gaitopt.gaits.space.sub_controllers import build_sub_controller
 from gaitopt.ui.tables import Table
@@ -34,6 +36,11 @@ class Slider:
     high: Any
     step: float
     is_searched: bool
+    typed: Table = field(default_factory=dict)
+    """Those of the fields above that the user has set."""
+
+    def type_in(self, **fields: Any) -> None:
+        vars(self).update(fields, typed=self.typed | fields)
 
     def setting(self, as_range: bool) -> Any:
         """Return the slider as a `[gait]` table gives it: a number, a range, or a grid."""
@@ -56,6 +63,7 @@ class ParameterSliders:
             groups = parse_parameter(setting, parameter, skeleton)
         given = lower_keys(setting) if isinstance(setting, dict) else {}
         self.per = str(given.get("per", parameter.per)).lower()
+        self._first_per = self.per
         self.sliders = [self._slider(group) for group in groups if driven & set(group.joints)]
 
     def _slider(self, group: JointGroup) -> Slider:
@@ -115,7 +123,23 @@ class ParameterSliders:
                 wrapped = slider.low + (value - slider.low) % 360 if self.parameter.wraps else value
                 slider.value = _nearest(wrapped, Domain(slider.low, slider.high, slider.step))
             elif not within_range:
-                slider.value = _short(value)
+                slider.type_in(value=_short(value))
+
+    def typed(self) -> Table:
+        """Return what the user has set, for `retype`. Empty if that is nothing."""
+        by_label = {slider.label: slider.typed for slider in self.sliders}
+        per = {} if self.per == self._first_per else {"per": self.per}
+        return per | ({"sliders": by_label} if any(by_label.values()) else {})
+
+    def retype(self, typed: Table) -> None:
+        """Set again what the user had set. A new joint gets what was set alike for all others."""
+        if typed.get("per", self.per) != self.per:
+            self.share(typed["per"])
+        by_label = typed.get("sliders", {})
+        first, *others = by_label.values() or [{}]
+        common = {k: v for k, v in first.items() if all(each.get(k) == v for each in others)}
+        for slider in self.sliders:
+            slider.type_in(**by_label.get(slider.label, common))
 
     def setting(self, as_range: bool) -> Any:
         """Return the shortest form of the parameter in a `[gait]` table."""
@@ -207,6 +231,12 @@ class GaitSliders:
             ControllerSliders(table, skeleton, source_name(number, len(tables)))
             for number, table in enumerate(tables or [{}])
         ]
+        if isinstance(self.controllers[0].controller, Legs):
+            space = GaitSpace(self.tables(as_range=True), skeleton)
+            walk = gentle_walk(space)
+            for gene, value in zip(space.genes, walk.tolist(), strict=True):
+                if gene.sub_controller == 0:
+                    self._slider_of(gene).value = _nearest(float(f"{value:.3g}"), gene.domain)
 
     def tables(self, as_range: bool) -> list[Table]:
         """Return the `[gait]` tables: with the ranges to search, or else fixed at the sliders."""
@@ -218,13 +248,24 @@ class GaitSliders:
         """Return the sliders' values as a warm start: by gene, and within the ranges."""
         start = {}
         for gene in GaitSpace(self.tables(as_range=True), self.skeleton).genes:
-            own = self.controllers[gene.sub_controller].parameters
-            sliders = own.get(gene.parameter, self.period).sliders
-            value = next(s.value for s in sliders if set(s.joints) & set(gene.joints))
+            value = self._slider_of(gene).value
             if gene.domain.wraps:
                 value = gene.domain.low + (value - gene.domain.low) % 360
             start[gene.name] = _nearest(value, gene.domain)
         return start
+
+    def take_start(self, start: Table) -> bool:
+        """The inverse of `start`. Returns false, and sets nothing, if it has other keys."""
+        genes = {g.name: g for g in GaitSpace(self.tables(as_range=True), self.skeleton).genes}
+        if start.keys() != genes.keys():
+            return False
+        for name, value in start.items():
+            self._slider_of(genes[name]).type_in(value=value)
+        return True
+
+    def _slider_of(self, gene: Gene) -> Slider:
+        own = self.controllers[gene.sub_controller].parameters.get(gene.parameter, self.period)
+        return next(slider for slider in own.sliders if set(slider.joints) & set(gene.joints))
 
     def take(self, fixed: list[Table]) -> None:
         """Set the sliders from a gait's `parameters`, which are for the same controllers."""
@@ -236,30 +277,14 @@ class GaitSliders:
             for name, sliders in controller.parameters.items():
                 sliders.take(values[name][0])
 
-    def carry_over(self, old: "GaitSliders") -> None:
-        """Copy the sliders that also exist in `old`, for another robot or with other options."""
-        self.period.sliders = old.period.sliders
-        earlier = list(old.controllers)
-        for controller in self.controllers:
-            name = controller.keys["controller"]
-            twin = next((each for each in earlier if each.keys["controller"] == name), None)
-            if twin is None:
-                continue
-            earlier.remove(twin)
-            for key in controller.parameters.keys() & twin.parameters.keys():
-                _copy(twin.parameters[key], controller.parameters[key])
-
-
-def _copy(old: ParameterSliders, new: ParameterSliders) -> None:
-    if old.parameter.default != new.parameter.default:
-        return  # The robot's size or an option has changed what suits this parameter.
-    if old.per != new.per:
-        new.share(old.per)
-    by_label = {slider.label: slider for slider in old.sliders}
-    last = old.sliders[-1]
-    for at, slider in enumerate(new.sliders):
-        like = by_label.get(slider.label) or replace(last, value=slider.value)
-        new.sliders[at] = replace(like, label=slider.label, joints=slider.joints)
+    def by_key(self) -> dict[str, ParameterSliders]:
+        """Return every parameter, by a key that it has on any robot and beside any controller."""
+        names = [each.keys["controller"] for each in self.controllers]
+        found = {f"{names[0]}.period": self.period}
+        for at, controller in enumerate(self.controllers):
+            prefix = f"{names[at]}{names[:at].count(names[at])}"
+            found |= {f"{prefix}.{key}": each for key, each in controller.parameters.items()}
+        return found
 
 
 def source_name(number: int, count: int) -> str:
@@ -273,7 +298,7 @@ def is_number(value: object) -> bool:
 
 def _short(value: float) -> float:
     """Round off the noise of arithmetic, and make a whole number an int, as a person would type."""
-    value = float(f"{value:.9g}")
+    value = round(float(f"{value:.9g}"), 12)
     return int(value) if value.is_integer() and abs(value) < MAX_VALUE else value
 
 

@@ -18,6 +18,7 @@ MAX_ENTRIES = 200_000
 FILE_SUFFIXES = (".toml", ".urdf", ".xacro", ".xml", ".mjcf", ".json")
 NO_CODE = "`gaitopt ui` runs no code that a file names. If you trust it, use the command line."
 _RECORDS = {"run.json", "study.json"}
+_OF_A_RUN = {"experiment.toml", "evaluations"}
 _SKIPPED = {"node_modules", "site-packages", "__pycache__"}
 _PACKAGE = Path(__file__).parents[1]
 
@@ -75,7 +76,7 @@ class Workspace:
             with suppress(OSError), os.scandir(folder) as listing:
                 entries = {entry.name: entry for entry in listing if _is_listed(entry.name)}
                 seen += len(entries)
-                if _RECORDS & entries.keys():
+                if _RECORDS & entries.keys() or entries.keys() >= _OF_A_RUN:
                     found.runs.append(self.relative(folder))
                     continue
                 for name, entry in sorted(entries.items()):

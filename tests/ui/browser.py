@@ -103,3 +103,13 @@ def click_point(page, chart, series, number):
     point, (x, y) = element.evaluate(find, [series, number])
     element.click(position={"x": x, "y": y})
     return point
+
+
+def save_as(page, kind):
+    press(page, "Save")
+    page.get_by_text(f"Save {kind}", exact=True).click()
+
+
+def error_beside(page, name):
+    beside = page.locator(".q-field").filter(has=page.get_by_label(name, exact=True))
+    return beside.get_by_role("alert")

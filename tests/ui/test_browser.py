@@ -1,4 +1,4 @@
-"""The page in a real browser, from an empty folder to a winner."""
+"""The page in a real browser, as the scripts beside this file use it."""
 
 import os
 import subprocess
@@ -9,11 +9,12 @@ import pytest
 from tests.ui import browser
 
 
-def test_a_user_builds_a_chain_shapes_its_gait_searches_and_watches_the_winner(tmp_path):
+@pytest.mark.parametrize("script", ["walkthrough", "editing"])
+def test_a_user_s_way_through_the_page(tmp_path, script):
     if lacking := browser.missing():
         assert not os.environ.get("GAITOPT_TEST_EVERYTHING"), ".ci/run installs these"
         pytest.skip(f"needs {lacking}")
-    command = browser.isolated(sys.executable, "-m", "tests.ui.walkthrough", tmp_path)
+    command = browser.isolated(sys.executable, "-m", f"tests.ui.{script}", tmp_path)
     unseen = ("DISPLAY", "WAYLAND_DISPLAY")
     environment = {key: value for key, value in os.environ.items() if key not in unseen}
     environment["MUJOCO_GL"] = "disable"

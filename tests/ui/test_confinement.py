@@ -36,8 +36,8 @@ def check(workspace, name):
     """Do what the page does with a file, up to the check before a search."""
     draft = open_file(workspace.path(name), workspace)
     robot = drafts.build(draft.robot, workspace.root)
-    draft.sliders = drafts.fit_sliders(draft, robot)
-    return drafts.check_experiment(drafts.experiment_table(draft), robot, workspace.root)
+    table = drafts.experiment_table(draft, drafts.fit(draft, robot))
+    return drafts.check_experiment(table, robot, workspace.root)
 
 
 def mesh_asset(file, compiler=""):

@@ -1,5 +1,6 @@
 """Editing a robot and a gait, and the files that come of it."""
 
+import copy
 import tomllib
 
 import numpy as np
@@ -18,6 +19,7 @@ from gaitopt.ui.draft import Draft
 from gaitopt.ui.live import PageEpisode
 from gaitopt.ui.opening import open_candidate, open_file, stored_gait
 from gaitopt.ui.sliders import GaitSliders
+from gaitopt.ui.tabs import History
 from gaitopt.ui.views.widgets import _key_of
 from tests.helpers import CRAWL, fixed_gait, robot
 
@@ -70,15 +72,98 @@ def test_each_form_of_a_parameter_comes_back_as_the_same_search(setting):
     assert np.array_equal(*(each.values(each.upper[None])[0]["amplitude"] for each in spaces))
 
 
-def test_sliders_keep_their_values_when_the_robot_grows(workspace):
-    draft = Draft(robot={"chain": {"length": 3}}, controllers=[{"controller": "sine"}])
-    draft.sliders = drafts.fit_sliders(draft, drafts.build(draft.robot, workspace.root))
-    second = draft.sliders.controllers[0].parameters["amplitude"].sliders[1]
-    second.value, second.is_searched = 12, False
+def fitted(draft, workspace):
+    return drafts.fit(draft, drafts.build(draft.robot, workspace.root))
+
+
+def type_in(draft, workspace, name, at=0, **fields):
+    sliders = fitted(draft, workspace).sliders
+    sliders.controllers[0].parameters[name].sliders[at].type_in(**fields)
+    draft.keep(sliders)
+
+
+def table_of(draft, workspace):
+    return drafts.experiment_table(draft, fitted(draft, workspace))
+
+
+LEGS = {"servo": "mg996r", "legs": {"trunk_m": [0.2, 0.1, 0.04], "thigh_m": 0.08, "shin_m": 0.08}}
+
+
+def test_sliders_keep_their_values_when_the_robot_grows_or_is_swapped_and_back(workspace):
+    draft = Draft(robot={"chain": {"length": 3}})
+    type_in(draft, workspace, "amplitude", 1, value=12, is_searched=False)
+    chain, draft.robot = draft.robot, LEGS
+    type_in(draft, workspace, "lift_m", value=0.01)
+    draft.robot = chain
     modules.add_module(draft.robot)
-    grown = drafts.fit_sliders(draft, drafts.build(draft.robot, workspace.root))
     expected = {"j1": [0, 60], "j2": 12, "j3": [0, 60], "j4": [0, 60]}
-    assert grown.tables(as_range=True)[0]["amplitude"] == {"joints": expected}
+    assert table_of(draft, workspace)["gait"]["amplitude"] == {"joints": expected}
+
+
+def test_what_was_typed_stays_and_the_rest_follows_the_robot_and_the_objective(workspace):
+    draft = Draft(robot=copy.deepcopy(LEGS))
+    type_in(draft, workspace, "stride_m", value=0.05, high=0.07)
+    before = table_of(draft, workspace)
+    draft.robot["legs"]["thigh_m"], draft.experiment["objective"] = 0.12, "turn-left"
+    after = table_of(draft, workspace)
+    assert after["gait"]["lift_m"] != before["gait"]["lift_m"]
+    assert after["gait"]["turn_deg"][1] > 20 > before["gait"]["turn_deg"][1]
+    assert "turn_deg_s" in before["constraints"].keys() - after["constraints"].keys()
+    assert (after["gait"]["stride_m"][1], after["search"]["start"][0]["stride_m"]) == (0.07, 0.05)
+
+
+def test_a_suggested_constraint_follows_the_objective_until_it_is_edited(workspace):
+    draft = Draft()
+    assert "roll_deg_cycle" in table_of(draft, workspace)["constraints"]
+    draft.experiment = {"objective": "roll", "constraints": {"load": {"max": 0.7}}}
+    draft.declined.add("speed_demand")
+    assert table_of(draft, workspace)["constraints"] == {"load": {"max": 0.7}}
+
+
+@pytest.mark.parametrize("name", ["quadruped", "hexapod"])
+def test_legs_begin_with_a_gentle_walk(workspace, name):
+    sliders = fitted(open_file(bundled_files("robot")[name], workspace), workspace).sliders
+    gait = drafts.fixed_gait(sliders.tables(as_range=False), robot(name))
+    metrics = gaitopt.simulate(name, gait, 4).metrics
+    assert metrics["forward_m_s"] > 0.02 and metrics["tilt_max_deg"] < 15
+
+
+def test_a_saved_experiment_reopens_at_its_sliders_and_can_be_changed(workspace):
+    draft = Draft(robot={"chain": {"length": 3}})
+    type_in(draft, workspace, "amplitude", 0, value=21)
+    type_in(draft, workspace, "amplitude", 2, high=50)
+    reopened = open_file(save(draft, workspace) / "experiment.toml", workspace)
+    assert table_of(reopened, workspace) == table_of(draft, workspace)
+    reopened.robot["chain"]["length"] = 2
+    type_in(reopened, workspace, "offset", 1, is_searched=False)
+    table, built = table_of(reopened, workspace), drafts.build(reopened.robot, workspace.root)
+    assert table["search"]["start"][0]["amplitude_j1"] == 21
+    assert drafts.check_experiment(table, built, workspace.root) == (6, 1)
+
+
+def test_undo_takes_back_a_burst_of_typing_or_one_click():
+    history = History()
+    for name, is_typing in (("a", True), ("ab", True), ("other", False)):
+        history.draft.name = name
+        history.note(is_typing)
+    assert [history.move(True).name for _ in range(3)] == ["ab", "my-robot", "my-robot"]
+    assert history.move(False).name == "ab" and history.can_redo
+    history.draft.name = "new"
+    history.note()
+    assert not history.can_redo
+
+
+@pytest.mark.parametrize("name", ["my/snake", "Runs", "", "a b"])
+def test_a_name_that_would_be_changed_or_hold_the_runs_is_refused(name):
+    assert drafts.name_error(name).startswith("name: ") and not drafts.name_error("snake-2.b")
+
+
+def test_a_height_map_and_a_body_search_are_saved_so_that_they_run(workspace):
+    (workspace.root / "hills.csv").write_text("0,0.01\n0.02,0\n")
+    draft = Draft(ground={"kind": "heightmap", "file": "hills.csv"})
+    draft.experiment = {"body": {"shape": "chain", "servos": [2, 3]}}
+    experiment = gaitopt.load_experiment(save(draft, workspace) / "experiment.toml")
+    assert (experiment.ground[0].height, experiment.body.servos) == (0.02, (2, 3))
 
 
 def test_a_chain_is_turned_and_shortened_and_its_joints_keep_their_settings():
@@ -117,9 +202,9 @@ def test_an_assembly_is_branched_turned_and_pruned(workspace):
     assert planes() == {"j1": "pitch"}
 
 
-def test_ground_keys_wait_for_a_kind_that_needs_them():
+def test_ground_keys_wait_for_a_kind_that_needs_them(tmp_path):
     ground = {"height": 0.05, "diameter": 0.3}
-    assert drafts.check_ground(ground).kind == "flat"
+    assert drafts.check_ground(ground, tmp_path).kind == "flat"
     assert drafts.ground_table(ground | {"kind": "bars"}) == {"height": 0.05, "kind": "bars"}
 
 
@@ -143,11 +228,11 @@ def test_a_mistake_has_the_words_of_the_command_line_and_finds_its_field(cli, tm
 
 def save(draft, workspace):
     built = drafts.build(draft.robot, workspace.root)
-    draft.sliders = drafts.fit_sliders(draft, built)
+    made = drafts.fit(draft, built)
     texts = {
         "robot.toml": drafts.robot_text(draft, workspace.root),
-        "experiment.toml": drafts.experiment_text(draft, workspace.root),
-        "gait.json": drafts.gait_text(draft, built),
+        "experiment.toml": drafts.experiment_text(draft, made, workspace.root),
+        "gait.json": drafts.gait_text(draft, made.sliders, built, workspace.root),
     }
     workspace.save({f"{draft.folder}/{name}": text for name, text in texts.items()})
     return workspace.root / draft.folder

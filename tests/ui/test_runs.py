@@ -1,6 +1,7 @@
 """Following runs: their states, their histories, and stopping their drivers."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -92,6 +93,7 @@ def test_a_point_of_a_chart_leads_to_that_candidate_s_gait(stored_run, workspace
 
 def test_a_point_of_a_verified_front_leads_to_its_gait_file(workspace):
     experiment = {"robot": "y1-pp", "objectives": ["-power_w", "speed"], "perturbations": ["heavy"]}
+    experiment["ground"] = [{"friction": 0.5}, {"friction": 0.9}]
     experiment["search"] = {"evaluations": 200, "finalists": 3}
     run = gaitopt.run(experiment, workspace.root / "front", workers=1).path
     summary = Summaries(workspace).read(RunList(workspace).entries()[0])
@@ -101,7 +103,8 @@ def test_a_point_of_a_verified_front_leads_to_its_gait_file(workspace):
     assert len(points) == len(RunFolder(run).record.front) > 1
     for power_w, speed_cm_s, index, candidate in points:
         verified = stored_gait(run, int(index)).verification
-        expected = verified["power_w"], 100 * verified["speed_m_s"], verified["candidate"]
+        values = verified["objectives"]
+        expected = -values["-power_w"], 100 * values["speed"], verified["candidate"]
         assert (power_w, speed_cm_s, candidate) == pytest.approx(expected, abs=1e-5)
 
 
@@ -124,7 +127,7 @@ def test_a_live_run_shows_its_workers_time_left_and_best_and_is_not_written_to(
     summary = Summaries(workspace).read(entry)
     lock.check()
     lock.close()
-    assert (entry.state, broken.state) == ("running", "unreadable")
+    assert (entry.state, broken.state) == ("running", "damaged")
     figures = dict(summary.figures)
     assert (figures["Workers"], figures["Time left"]) == ("6 of 8 busy", "about 20 s")
     assert summary.best.words.startswith("Best so far")
@@ -164,3 +167,37 @@ def test_stop_signals_only_a_process_on_this_host_that_has_the_lock_open(stored_
 def test_a_wrong_number_is_refused_before_a_driver_starts(stored_run, workspace, keys):
     with pytest.raises(InputError, match="no whole number"):
         RunList(workspace).drivers.resume("runs/a", *keys)
+
+
+@pytest.mark.parametrize("name", ["evaluations", "run.json", "experiment.toml", "gait.json"])
+def test_a_damaged_run_is_listed_in_the_words_of_status(stored_run, workspace, cli, name):
+    (stored_run / name).rename(stored_run / "elsewhere")
+    (entry,) = RunList(workspace).entries()
+    assert entry.state == "damaged" and name in entry.error
+    assert entry.error in cli("status", stored_run, code=2 * (name == "run.json")).stderr
+
+
+def test_a_damaged_run_does_not_hide_its_study(workspace):
+    shutil.copytree(FIXTURES.with_name("format-1") / "study", workspace.root / "study")
+    best = RunList(workspace).entries()[0].best.name
+    (workspace.root / best / "experiment.toml").unlink()
+    (entry,) = RunList(workspace).entries()
+    summary = Summaries(workspace).read(entry)
+    assert best in entry.error and summary.best.run != best
+    assert len(summary.histories) == len(entry.runs) - 1
+
+
+@pytest.mark.parametrize(
+    ("record", "budget", "reason"),
+    [
+        ({}, 5, "^evaluations: 5: give the new total"),
+        ({}, None, "Give it a larger budget"),
+        ({"stopped_by": "target"}, 500, "reached its search.target"),
+    ],
+)
+def test_a_resume_that_would_do_nothing_says_why(stored_run, workspace, record, budget, reason):
+    set_record(stored_run, **record)
+    drivers = RunList(workspace).drivers
+    with pytest.raises(GaitoptError, match=reason):
+        drivers.resume("runs/a", 1, budget)
+    assert drivers.launched() == []

@@ -21,9 +21,11 @@ from gaitopt.storage.lock import live_driver
 from tests.ui.browser import (
     choose,
     click_point,
+    error_beside,
     field,
     opened,
     press,
+    save_as,
     serving,
     speed_after,
     tab,
@@ -52,14 +54,6 @@ def forwarded(address):
 
     threading.Thread(target=accept, daemon=True).start()
     return address.replace(f"127.0.0.1:{port}", f"localhost:{listener.getsockname()[1]}")
-
-
-def error_beside(page, name):
-    return (
-        page.locator(".q-field")
-        .filter(has=page.get_by_label(name, exact=True))
-        .get_by_role("alert")
-    )
 
 
 def build_a_chain(page):
@@ -103,28 +97,29 @@ def shape_the_gait(page):
 def save(page, folder):
     tab(page, "Search")
     field(page, "Name").fill("six")
-    field(page, "Candidates").fill("100000")
-    field(page, "Workers").fill("1")
+    field(page, "Candidates").fill("10000000")
+    field(page, "Workers").fill("2")
     (folder / "six").mkdir()
     (folder / "six/gait.json").write_text("mine")
-    press(page, "Save gait")
+    save_as(page, "gait")
     press(page, "Keep them")
     expect(page.get_by_role("dialog")).to_be_hidden()
     assert (folder / "six/gait.json").read_text() == "mine"
-    press(page, "Save gait")
+    save_as(page, "gait")
     press(page, "Replace")
     expect(page.get_by_text("Saved six/gait.json.")).to_be_visible()
     assert 40 <= gaitopt.load_gait(folder / "six/gait.json").table.frames_deg.max() < 50
 
 
 def start_and_stop(page, folder):
-    press(page, "Save and start the search")
+    page.get_by_role("button", name="Save and start the search").dblclick()
     expect(page.locator(".aside:visible .figures")).to_contain_text(
-        re.compile(r"of 1 busy.*Time left")
+        re.compile(r"of 2 busy.*Time left")
     )
     expect(page.locator(".caption")).to_contain_text("Best so far")
     press(page, "Stop")
     expect(page.locator(".aside .state")).to_have_text("interrupted")
+    assert [run.name for run in (folder / "runs").iterdir()] == ["six"]
     saved = tomllib.loads((folder / "six/experiment.toml").read_text())
     assert saved["gait"]["amplitude"] == [20, 60] and saved["ground"] == {"friction": 0.7}
     assert "offset" not in saved["search"]["start"][0]
@@ -133,9 +128,10 @@ def start_and_stop(page, folder):
 def resume(page, run):
     """Resume with a budget that is nearly spent, to keep this test short."""
     stored = (run / "experiment.toml").read_text()
-    stored = stored.replace("evaluations = 100000", "evaluations = 100000\nwall_time = 0.1")
+    stored = stored.replace("evaluations = 10000000", "evaluations = 10000000\nwall_time = 0.1")
     stored = stored.replace("finalists = 6", "finalists = 1")
     (run / "experiment.toml").write_text(stored.replace('name = "six"', f'name = "{MARKUP}"', 1))
+    field(page, "Workers").fill("1")
     press(page, "Resume")
     expect(page.locator(".aside .state")).to_have_text(re.compile("starting|running"))
 

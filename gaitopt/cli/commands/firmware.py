@@ -12,7 +12,7 @@ def firmware(
         "firmware"
     ),
 ) -> None:
-    """Write the source of the firmware: two Arduino sketches, and their library.
+    """Write the firmware: two Arduino sketches and their library.
 
     gaitopt_servo drives 16 servos from an Uno or Nano, for `gaitopt play`. gaitopt_drive walks by
     itself on commands, with a PCA9685 and an MPU-6050. No file is ever overwritten.

@@ -12,7 +12,7 @@ import typer
 from gaitopt.activity import activity
 from gaitopt.analysis.front_text import front_cells
 from gaitopt.analysis.units import score_unit
-from gaitopt.analysis.winner_text import ground_speeds, perturbed_text, speed_text, winner_lines
+from gaitopt.analysis.winner_text import gait_lines, speed_text, stop_line
 from gaitopt.cli.output import (
     can_redraw,
     log_interval_s,
@@ -26,11 +26,8 @@ from gaitopt.errors import FolderLost, GaitoptError
 from gaitopt.runs.progress import Progress, Watcher
 from gaitopt.runs.progress_bar import TerminalBar, best_so_far, details
 from gaitopt.scoring.constraints import NONE_FEASIBLE
-from gaitopt.scoring.remarks import failure_words, failures
 from gaitopt.scoring.verification import (
     HELD_SHARE,
-    MAX_INITIAL_CONDITION_CHANGE,
-    MIN_RETAINED_SHARE,
 )
 from gaitopt.storage.bodies import ROBOT_FILE, best_by_servos, read_bodies
 from gaitopt.storage.folder import RunFolder, StudyFolder, is_folder, open_folder
@@ -38,13 +35,6 @@ from gaitopt.storage.metadata import SCRIPT_FILE, TABLE_FILE, FrontPoint, Verifi
 from gaitopt.units import SPEED, Unit
 
 Report = dict[str, Any]
-
-_STOP_REASONS = {
-    "wall_time": "its wall time ran out",
-    "target": "it reached its target",
-    "stagnation": "it had stopped improving",
-    "algorithm": "the algorithm ended by its own rule",
-}
 
 
 def follow(drive: Callable[[Watcher], RunFolder | StudyFolder], json: bool) -> None:
@@ -157,25 +147,14 @@ def _print_runs(runs: list[Report]) -> None:
 
 def _run_lines(report: Report) -> list[str | None]:
     """The lines about one run's ending and its winner. A line that does not apply is None."""
-    best, reason = report["best"], _STOP_REASONS.get(report["stopped_by"])
-    lines = [report["error"], reason and f"The search stopped because {reason}.", report["note"]]
+    best, lines = report["best"], [report["error"], stop_line(report["stopped_by"]), report["note"]]
     if best is None:
         so_far = best_so_far(report["best_scores"], _score_unit(report))
         return [*lines, so_far and f"No winner yet; {so_far}."]
     winner = Verification(**best)
     if report["state"] in ("running", "interrupted"):
         lines.append("This is the best gait so far. The search has not ended.")
-    lines.append(f"Verified speed: {speed_text(winner)} ({perturbed_text(winner)} when perturbed)")
-    if best["objective"] != "speed" or len(ground_speeds(winner)) > 1:
-        score = score_unit(best["objective"]).amount(best["score"])
-        over = ", over all grounds" if len(ground_speeds(winner)) > 1 else ""
-        lines.append(f"Verified score: {score} for the objective {best['objective']}{over}")
-    lines += winner_lines(RunFolder(Path(report["folder"])), winner)
-    if best["fragile"] and best.get("beats_still") is not False:
-        lines.append(
-            f"Warning: this gait is fragile. {_fragility_reason(best)} "
-            "Setting search.random_robots = 3 favours more robust gaits."
-        )
+    lines += gait_lines(RunFolder(Path(report["folder"])), winner)
     if agreement := report.get("agreement"):
         lines.append(
             f"Screened on the fast engine: {agreement['held']:.0f} of {agreement['confirmed']:.0f} "
@@ -192,17 +171,6 @@ def _score_unit(report: Report) -> Unit:
         return score_unit(RunFolder(Path(report["folder"])).experiment.objective)
     except GaitoptError:
         return Unit()
-
-
-def _fragility_reason(best: Report) -> str:
-    """A sentence that says which test of robustness the winner failed."""
-    if failed := failures(best):
-        perturbation = next(iter(failed))
-        return f"In the {perturbation!r} trial the robot {failure_words(failed[perturbation])}."
-    perturbation, share = best["worst_variation"], best["worst_share"]
-    if share < MIN_RETAINED_SHARE:
-        return f"In the {perturbation!r} trial it keeps {share:.0%} of its score."
-    return f"From another start its score changes by over {MAX_INITIAL_CONDITION_CHANGE:.0%}."
 
 
 def _next_command(report: Report) -> str:

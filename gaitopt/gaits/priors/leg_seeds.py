@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -39,6 +40,14 @@ def leg_seeds(space: GaitSpace, legs: Legs) -> list[tuple[int, Callable[[np.ndar
     if not sampled:
         return []
     return [(len(sampled), partial(_genes, space, legs, each, sampled)) for each in patterns]
+
+
+def gentle_walk(space: GaitSpace) -> np.ndarray:
+    """Return short, low steps in the first footfall pattern. The first controller is `legs`."""
+    legs = cast(Legs, space.sub_controllers[0].controller)
+    shares = [[0.5 if name == "period" else 0.35 for name in SAMPLED]]
+    pattern = next(iter(legs.patterns.values()))
+    return np.asarray(_genes(space, legs, pattern, list(SAMPLED), np.array(shares))[0])
 
 
 def _genes(

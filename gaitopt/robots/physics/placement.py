@@ -59,7 +59,7 @@ def set_rest_angles(spec: Any, rest_deg: float | Mapping[str, float]) -> None:
         low, high = limits_deg[index]
         if not low - _ROUNDING_DEG <= angle_deg <= high + _ROUNDING_DEG:
             raise InputError(
-                f"rest_deg: {angle_deg:g} is outside the limits of the joint {name!r}. "
+                f"rest_deg.{name}: {angle_deg:g} is outside the joint's limits. "
                 f"Give {low:g} to {high:g}."
             )
         # Just inside the limits, which the six digits of MJCF text could otherwise cross.

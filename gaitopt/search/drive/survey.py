@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
-from scipy.spatial import KDTree
 
 from gaitopt.evaluation.trials import Blend, Blends
 from gaitopt.gaits.drive import Drive
@@ -75,6 +73,8 @@ class Survey:
         )
         rows = yield from self._episodes.play("map", blends, partial(Blends, self._period_s))
         self.tipped_deg = tipped_deg(np.median(np.nan_to_num(rows["tilt_max_deg"])))
+        from scipy.interpolate import RegularGridInterpolator
+
         between = RegularGridInterpolator(
             axes, _measured(rows, self.tipped_deg).reshape(*counts, -1)
         )
@@ -102,6 +102,8 @@ class Survey:
         if not is_usable.any():
             return None
         self._usable, reached = np.flatnonzero(is_usable), self._values[is_usable, :3]
+        from scipy.spatial import KDTree
+
         self._nearest = KDTree(reached / self._scales)
         either_way = np.minimum(reached.max(axis=0), -reached.min(axis=0))
         most = np.array([-reached[:, 0].min(), reached[:, 0].max(), *either_way[1:]])

@@ -39,10 +39,10 @@ export default {
       this.rows = [];
       const lines = () => this.joints.map((_, at) => ({ stroke: colour(at), width: 1.3 }));
       const bar = { stroke: "#475467", width: Math.min(12, Math.max(1, 100 / contacts.length)) };
-      const stride = Math.ceil(contacts.length / 10);
+      const stride = ({ bbox }) => Math.ceil((11 * devicePixelRatio * contacts.length) / Math.max(bbox.height, 1));
       const names = {
         size: Math.min(96, 14 + 6 * Math.max(...contacts.map((name) => name.length))),
-        splits: () => contacts.map((_, at) => -at).filter((at) => at % stride === 0),
+        splits: (plot) => contacts.map((_, at) => -at).filter((at) => at % stride(plot) === 0),
         values: (_, splits) => splits.map((at) => contacts[-at].slice(-15)),
       };
       const recent = () => this.windowS ?? 2;

@@ -110,6 +110,7 @@ class View {
       if (mesh) this.bodies[geom.body].add(mesh);
     }
     this.addSun(length);
+    this.addArrow(description.size_m, length);
     this.addJoints(description.joints, description.size_m);
 
     this.from = this.to = null;
@@ -128,6 +129,13 @@ class View {
     const box = { left: -half, right: half, top: half, bottom: -half, near: length / 2, far: 5 * length };
     Object.assign(this.sun.shadow.camera, box);
     this.scene.add(this.sun, this.sun.target);
+  }
+
+  // On the ground ahead of the robot, to show which way is its front.
+  addArrow([ahead], length) {
+    const geometry = new THREE.CircleGeometry(length / 22, 3).translate(ahead / 2 + length / 12, 0, length / 500);
+    this.arrow = new THREE.Mesh(geometry, new THREE.MeshBasicMaterial({ color: 0x2a9d6f }));
+    this.world.add(this.arrow);
   }
 
   // Each joint's name, and a pin along its axis.
@@ -201,6 +209,9 @@ class View {
     const interval = Math.min(Math.max(this.to.at - this.from.at, 1), 100);
     const share = this.isSoftware ? 1 : Math.min((now - this.to.at) / interval, 1);
     this.bodies.forEach((body, at) => place(body, this.from.bodies[at], this.to.bodies[at], share));
+
+    this.arrow.position.set(...this.to.centre.slice(0, 2), 0);
+    this.arrow.rotation.z = this.to.heading;
 
     const lag = this.inScene(this.to.centre).sub(this.centre);
     const isFollowing = lag.length() > this.length / 200;

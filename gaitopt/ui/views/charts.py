@@ -1,5 +1,6 @@
 """ECharts options for a run's history. A point's third value is its episode, to click and watch."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gaitopt.analysis.units import score_unit
 from gaitopt.scoring.stage import Stage
+from gaitopt.storage.bodies import BodyRecord
 from gaitopt.ui.run_history import RunHistory
 from gaitopt.units import Unit
 
@@ -22,8 +24,9 @@ _STAGE_COLOURS = {
 _PALETTE = (BLUE, ORANGE, GREEN, "#d1495b", "#8661c1", "#17a2b8", "#b08a00", "#5c6b7a")
 # Gaits that go the wrong way would otherwise take up half of the chart.
 _FLOOR = "({ min, max }) => (min < 0 && max > -min / 4 ? 0 : null)"
-_TOOLTIP = """({ value: [x, y, , candidate] }) =>
-    `candidate ${candidate}: ${+y.toPrecision(3)} at ${x < 1000 ? +x.toPrecision(3) : x}`"""
+_TOOLTIP = """({ value: [x, y, , number], seriesId }) =>
+    `${seriesId.startsWith("body") ? "body" : "candidate"} ${number}\\n` +
+    `${%s}: ${+y.toPrecision(3)}\\n${%s}: ${x < 1000 ? +x.toPrecision(3) : x}`"""
 
 
 def blank() -> Options:
@@ -52,7 +55,10 @@ def _frame(x_name: str, y_name: str, series: list[Options]) -> Options:
             "data": names,
         },
         # Drawn on the canvas, so that no name passes through HTML.
-        "tooltip": {"renderMode": "richText", ":formatter": _TOOLTIP},
+        "tooltip": {
+            "renderMode": "richText",
+            ":formatter": _TOOLTIP % (json.dumps(y_name), json.dumps(x_name)),
+        },
         "xAxis": axis | {"name": x_name, "nameGap": 26},
         "yAxis": axis | {"name": y_name, "nameGap": 36, ":min": _FLOOR},
         "series": series,
@@ -152,10 +158,22 @@ def front(history: RunHistory, verified: np.ndarray | None = None) -> Options:
     return _frame(x.label, y.label, series)
 
 
-def ring(options: Options, index: int | None) -> Options:
-    """Return the options with a ring round the episode that is being watched."""
+def bodies(records: list[BodyRecord], unit: Unit) -> Options:
+    """Each body at its best score, in the order in which they were tried."""
+    series = []
+    for stage, key, size in ((Stage.SCREEN, "screened_score", 7), (Stage.VERIFY, "score", 11)):
+        scored = [(at, each) for at, each in enumerate(records) if getattr(each, key) is not None]
+        data = [[at + 1, unit.scale * getattr(each, key), -1, each.body] for at, each in scored]
+        series.append(
+            _dots(stage.label, data, _STAGE_COLOURS[stage], size, 0.8) | {"id": f"body {key}"}
+        )
+    return _frame("bodies tried", unit.label("score"), series)
+
+
+def ring(options: Options, number: int | None, at: int = 2) -> Options:
+    """Return the options with a ring round the point whose value `at` is being watched."""
     points = (point for series in options["series"] for point in series["data"])
-    data = [point for point in points if isinstance(point, list) and point[2] == index][:1]
+    data = [point for point in points if isinstance(point, list) and point[at] == number][:1]
     style = {"color": "transparent", "borderColor": INK, "borderWidth": 2, "opacity": 1}
     marker = _dots("", data, INK, 17) | {"itemStyle": style, "silent": True, "z": 6}
     return options | {"series": [*options["series"], marker]} if options["series"] else options

@@ -33,16 +33,11 @@ class ComparisonDialog:
         with ui.dialog() as self._dialog:
             self._card = ui.card().classes("dialog comparison")
 
-    async def open(self, names: list[str], by: str | None = None) -> None:
-        runs = [
-            run
-            for entry in self._table.entries
-            for run in entry.runs or [entry]
-            if {entry.name, run.name} & set(names)
-        ]
-        swept = [key for run in runs if run.record for key in run.record.sweep if key != "seed"]
-        swept = ["algorithm" if key == "search.algorithm" else key for key in swept]
-        by = by or next(iter(swept), "algorithm" if len(names) == 1 else "name")
+    async def open(self, names: list[str], by: str = GROUPINGS[0]) -> None:
+        entries = self._table.entries
+        runs = [r for e in entries for r in e.runs or [e] if {e.name, r.name} & set(names)]
+        swept = [key for run in runs if run.record for key in run.record.sweep]
+        swept = [key for key in swept if key not in ("seed", "search.algorithm")]
         with self._card.clear():
             with box("line"):
                 label(
@@ -61,7 +56,7 @@ class ComparisonDialog:
                 button("Close", self._dialog.close)
             waiting = label("Reading the episodes…", "muted")
         self._dialog.open()
-        outcome = await self._work.run(self._report, [run.name for run in runs], by)
+        outcome = await self._work.run(self._report, names, by)
         if outcome is None:
             return
         waiting.delete()

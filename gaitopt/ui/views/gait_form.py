@@ -9,7 +9,7 @@ from gaitopt.gaits.controllers import CONTROLLERS
 from gaitopt.gaits.controllers.footfalls import footfall_patterns
 from gaitopt.gaits.controllers.legs import Legs
 from gaitopt.plugins import lookup
-from gaitopt.ui.sliders import ParameterSliders, Slider, is_number, source_name
+from gaitopt.ui.sliders import GaitSliders, ParameterSliders, Slider, is_number, source_name
 from gaitopt.ui.tables import Table
 from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.widgets import (
@@ -44,24 +44,14 @@ class GaitForm:
             self._messages = Messages()
             self._sliders = box("stack tight")
 
-    def _keys(self) -> list[Table]:
-        """Return each controller's own keys, as the user, an opened file or the robot gave them."""
-        draft = self._editor.draft
-        if draft.gait is not None:
-            return [{"controller": table.get("controller", "sine")} for table in draft.gait]
-        if draft.controllers is not None:
-            return draft.controllers
-        return [dict(each.keys) for each in draft.sliders.controllers] if draft.sliders else []
-
-    def _own_keys(self) -> list[Table]:
-        """As `_keys`, but now the user's to change."""
-        draft = self._editor.draft
-        draft.controllers, draft.gait, draft.values = self._keys(), None, None
-        return draft.controllers
+    def _tables(self) -> list[Table]:
+        """Return the draft's `[gait]` tables, or else a table for the suggested controller."""
+        draft, fitted = self._editor.draft, self._editor.fitted
+        return draft.gait or ([dict(fitted.sliders.controllers[0].keys)] if fitted else [])
 
     def draw(self, error: str) -> None:
-        draft, keys = self._editor.draft, self._keys()
-        layout = id(draft), id(self._editor.robot), [each["controller"] for each in keys]
+        draft, keys = self._editor.draft, self._tables()
+        layout = id(draft), id(self._editor.robot), [each.get("controller") for each in keys]
         if layout != self._drawn:
             self._drawn, self._options = layout, {}
             with self._controllers.clear():
@@ -69,12 +59,12 @@ class GaitForm:
                     self._draw_controller(number, each, len(keys))
         self._parameters = {}
         with self._sliders.clear():
-            if draft.sliders is not None and not error:
-                self._draw_sliders()
+            if self._editor.fitted and not error:
+                self._draw_sliders(self._editor.fitted.sliders)
         self.show(error)
 
     def _draw_controller(self, number: int, keys: Table, count: int) -> None:
-        source, name = source_name(number, count), str(keys["controller"])
+        source, name = source_name(number, count), str(keys.get("controller", "sine"))
         form = Form(lambda: keys, partial(self._set_keys, number, keys))
         with box("line top"):
             menu = select(
@@ -83,9 +73,9 @@ class GaitForm:
             form.fields["controller"] = menu
             form.value("joints", "On the joints", "all, pitch or yaw")
             if number:
-                icon_button("close", f"Remove {name}", partial(self._remove, number)).style(
-                    "margin-top: 8px"
-                )
+                icon_button(
+                    "close", f"Remove {name}", partial(self._set_keys, number, None, False)
+                ).style("margin-top: 8px")
             else:
                 icon_button("add", "Add a controller or a reflex", self._add).style(
                     "margin-top: 8px"
@@ -110,9 +100,7 @@ class GaitForm:
                     None if field.is_required() else field.get_default(call_default_factory=True),
                 )
 
-    def _draw_sliders(self) -> None:
-        sliders = self._editor.draft.sliders
-        assert sliders is not None
+    def _draw_sliders(self, sliders: GaitSliders) -> None:
         everything = [each for c in sliders.controllers for each in c.parameters.values()]
         is_open = sum(len(each.sliders) for each in everything) <= MAX_OPEN_SLIDERS
         with box("slider heads"):
@@ -129,27 +117,27 @@ class GaitForm:
                     self._editor, parameter, is_open
                 )
 
-    async def _set_keys(self, number: int, keys: Table) -> None:
-        self._own_keys()[number] = keys
+    async def _set_keys(self, number: int, keys: Table | None, is_typing: bool = True) -> None:
+        tables = list(self._tables())
+        tables[number : number + 1] = [keys] if keys else []
+        self._editor.draft.gait = tables
+        self._editor.note(is_typing)
         await self._editor.controllers_changed()
 
     async def _set_controller(self, number: int, name: str) -> None:
-        await self._set_keys(number, {"controller": name})
+        aside, old = self._editor.draft.controllers_aside, self._tables()[number]
+        aside[old.get("controller", "sine")] = dict(old)
+        await self._set_keys(number, dict(aside.get(name, {"controller": name})), False)
 
     async def _add(self) -> None:
-        keys = self._own_keys()
-        keys.append({"controller": "heading", "name": f"part{len(keys) + 1}"})
-        await self._editor.controllers_changed()
-
-    async def _remove(self, number: int) -> None:
-        del self._own_keys()[number]
-        await self._editor.controllers_changed()
+        count = len(self._tables())
+        await self._set_keys(count, {"controller": "heading", "name": f"part{count + 1}"}, False)
 
     def show(self, error: str) -> None:
         """Put each line of an error under its option or its parameter."""
         lines = self._editor.workspace.shorten(error).splitlines()
         for key, rows in self._parameters.items():
-            own = [line for line in lines if line.startswith(f"{key}:")]
+            own = [line for line in lines if line.startswith((f"{key}:", f"{key}."))]
             rows.messages.show("\n".join(own))
             lines = [line for line in lines if line not in own]
         self._messages.show(place_errors("\n".join(lines), self._options, ()))
@@ -226,34 +214,35 @@ class _ParameterRows:
     def _slide(self, slider: Slider, field: ui.input, value: float) -> Any:
         if self._is_echo:
             return None
-        slider.value, self._is_echo = value, True
+        slider.type_in(value=value)
+        self._is_echo = True
         field.value = shown_value(value)
         self._is_echo = False
-        return self._editor.gait_changed()
+        return self._editor.sliders_changed()
 
     def _type(self, slider: Slider, key: str, text: str, bar: ui.slider) -> Any:
         if self._is_echo:
             return None
         value = parse_value(text or "")
-        setattr(slider, key, value if isinstance(value, int | float) else text or "")
+        slider.type_in(**{key: value if isinstance(value, int | float) else text or ""})
         self._is_echo = True
         low, high, _ = self._parameter.track()
         for each in self._bars:
             each.min, each.max = min(low, each.min), max(high, each.max)
         bar.value = _number(slider.value, bar.value)
         self._is_echo = False
-        return self._editor.gait_changed()
+        return self._editor.sliders_changed()
 
     async def _mark(self, slider: Slider, ends: list[ui.input], is_searched: bool) -> None:
-        slider.is_searched = is_searched
+        slider.type_in(is_searched=is_searched)
         for field in ends:
             field.classes(remove="idle") if is_searched else field.classes("idle")
-        await self._editor.gait_changed()
+        await self._editor.sliders_changed()
 
     async def _share(self, event: Any) -> None:
         self._parameter.share(event.value)
         self._draw()
-        await self._editor.gait_changed()
+        await self._editor.sliders_changed()
 
 
 def _number(value: Any, otherwise: Any) -> Any:

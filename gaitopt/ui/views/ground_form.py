@@ -34,12 +34,13 @@ class GroundForm:
             with box("pairs"):
                 for key, (name, default, unit) in _SURFACE.items():
                     form.value(key, name, default, unit)
+                form.choice("fluid", "Afloat in", ["water"]).classes("wide")
             label("Obstacles", "heading")
             with box("pairs"):
                 form.choice("kind", "Kind", get_args(fields["kind"].annotation), "flat").classes(
                     "wide"
                 )
-                for key in [key for key in fields if key not in form.fields]:
+                for key in [key for key in fields if key not in {*form.fields, "pixels"}]:
                     default = fields[key].get_default(call_default_factory=True)
                     form.value(
                         key,

@@ -42,6 +42,11 @@ class JointRows:
         self._rests: dict[str, ui.input] = {}
         self.draw()
 
+    @property
+    def fields(self) -> dict[str, ui.input]:
+        """The rest angles, by the keys that their errors begin with."""
+        return {f"rest_deg.{name}": field for name, field in self._rests.items()}
+
     def draw(self) -> None:
         table, robot = self._editor.draft.robot, self._editor.robot
         is_modular = "chain" in table or "modules" in table
@@ -68,10 +73,8 @@ class JointRows:
             row.props["data-joint"] = name
             self._labels[name] = label(name, "clipped")
             options = [AS_ABOVE, *self._servos()]
-            servo = select(
-                None, options, self._own("servo", name) or AS_ABOVE, partial(self._set_servo, name)
-            )
-            named(servo.classes("small"), f"Servo of {name}")
+            servo, action = self._own("servo", name) or AS_ABOVE, partial(self._set_servo, name)
+            select(f"Servo of {name}", options, servo, action, is_small=True)
             rest = ui.input(value=shown_value(self._own("rest_deg", name)), suffix="°")
             rest.on_value_change(
                 lambda event: self._set("rest_deg", name, parse_value(event.value))

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from nicegui import ui
+from nicegui.events import KeyEventArguments
 
 from gaitopt.ui.background import in_thread
 from gaitopt.ui.live import PageEpisode
@@ -19,6 +20,15 @@ READOUT_S = 0.25
 REST_S = 2.0
 """How long a robot with no gait is simulated, to show whether it slides or topples."""
 SLOW_MOTION = 0.25
+# Each key's axis of a command, and its sign.
+KEYS = {
+    "ArrowUp": (0, 1),
+    "ArrowDown": (0, -1),
+    "KeyA": (1, 1),
+    "KeyD": (1, -1),
+    "ArrowLeft": (2, 1),
+    "ArrowRight": (2, -1),
+}
 
 
 class Viewer(ui.element, component="../static/viewer.js"):
@@ -47,7 +57,17 @@ class EpisodeView:
             self._pause = icon_button("pause", "Pause or play", self._toggle_pause)
             icon_button("replay", "Restart", self.restart)
             self._slow = icon_button("slow_motion_video", "Slow motion", self._toggle_pace)
+            self._hint = label("Hold the arrow keys to drive, A and D to step aside", "muted")
+        self._held: set[str] = set()
+        ui.keyboard(self._steer, repeating=False, ignore=["input", "textarea"])
         ui.timer(TICK_S, self._tick)
+
+    def _steer(self, event: KeyEventArguments) -> None:
+        if event.key.code in KEYS and self._episode:
+            (self._held.add if event.action.keydown else self._held.discard)(event.key.code)
+            held = [KEYS[code] for code in self._held]
+            shares = (sum(sign for at, sign in held if at == axis) for axis in range(3))
+            self._episode.steering = tuple(shares)
 
     def add_traces(self) -> None:
         self._traces = Traces().on("ready", self._reset_traces)
@@ -58,6 +78,7 @@ class EpisodeView:
             return
         is_new, self._episode, self._is_resting = episode is not self._episode, episode, is_resting
         self._transport.visible = episode is not None and not is_resting
+        self._hint.visible = bool(episode and episode.gait and episode.gait.drive)
         if is_new:
             self._send_scene()
         self._viewer.run_method("showLabels", is_resting)
@@ -132,7 +153,8 @@ class EpisodeView:
         if not restarts and self._ticked_s < self._readout_s:
             return None
         self._readout_s = self._ticked_s + READOUT_S
-        return f"{SPEED.scale * episode.speed_m_s:.1f} {SPEED.name}", f"{episode.time_s:.1f} s"
+        speed = f"{SPEED.scale * episode.speed_m_s:.1f} {SPEED.name} {episode.direction}"
+        return speed, f"{episode.time_s:.1f} s"
 
 
 def _advance(

@@ -12,17 +12,17 @@ from gaitopt.robots.robot import XML_SUFFIXES, Robot
 from gaitopt.robots.schema.components import bundled_components
 from gaitopt.robots.schema.joint_patterns import ALL
 from gaitopt.ui import modules
-from gaitopt.ui.background import Attempt, attempt
+from gaitopt.ui.background import Attempt, attempt, in_thread
 from gaitopt.ui.opening import open_file
 from gaitopt.ui.run_list import RunList
 from gaitopt.ui.tables import Table, get_key
 from gaitopt.ui.views.editing import Editing
 from gaitopt.ui.views.joint_rows import JointRows
 from gaitopt.ui.views.toml_editor import TomlEditor
-from gaitopt.ui.views.widgets import Form, Messages, box, button, label, select
+from gaitopt.ui.views.widgets import Form, Messages, box, button, label, place_errors, select
 
 KINDS = {"chain": "Chain", "modules": "Modules", "legs": "Legs", "model": "URDF or MJCF"}
-MAX_FILES = 2000
+MAX_FILES, LIST_S = 2000, 2.0
 _FIRST_KEYS: dict[str, Table] = {
     "chain": {"chain": {"module": "y1", "pattern": "P", "length": 4}},
     "modules": {"modules": {"j0": "repy"}, "links": []},
@@ -53,8 +53,6 @@ class RobotForm:
 
     def __init__(self, editor: Editing, runs: RunList) -> None:
         self._editor, self._runs, self.has_error = editor, runs, False
-        self._set_aside: dict[str, Table] = {}
-        """The robot as it last was under each other kind, so that switching loses nothing."""
         with box("side"):
             self._start = select(
                 "Start from a bundled robot, or a file of yours", [], None, self._open
@@ -62,11 +60,17 @@ class RobotForm:
             self._start.props("use-input input-debounce=0")
             self._start_messages = Messages()
             self._body = box("stack")
+            self._toml = TomlEditor(
+                "The robot's keys, as TOML",
+                lambda: self._robot,
+                self._replace,
+                editor.state.unapplied,
+            )
         with box("below") as self._below:
             self._warnings = Messages()
         self._below.visible = False
-        self.list_files()
         self.draw()
+        ui.timer(LIST_S, self._list_files)
 
     @property
     def _robot(self) -> Table:
@@ -76,7 +80,12 @@ class RobotForm:
         files = self._runs.contents.files
         return [name for name in files if name.lower().endswith(suffixes)][:MAX_FILES]
 
-    def list_files(self) -> None:
+    async def _list_files(self) -> None:
+        if self._editor.state.panel != "robot":
+            return
+        await in_thread(self._runs.walk)
+        if self._models and (new := set(self._files(*XML_SUFFIXES)) - set(self._models.options)):
+            self._models.set_options({each: each for each in [*self._models.options, *sorted(new)]})
         options = {f"file:{name}": name for name in self._files(".toml", ".json", *XML_SUFFIXES)}
         options |= {f"robot:{name}": name for name in bundled_files("robot")}
         options |= {
@@ -98,13 +107,13 @@ class RobotForm:
 
         self._start.value = None
         self._start_messages.show()
-        self._set_aside.clear()
         self._start_messages.show(workspace.shorten(await self._editor.open(opening)))
 
     def draw(self) -> None:
         """Make the fields anew, from the draft."""
         editor, kind = self._editor, kind_of(self._robot)
         form = self._form = Form(lambda: self._robot, self.changed)
+        self._models: ui.select | None = None
         with self._body.clear():
             toggle = ui.toggle(KINDS, value=kind, on_change=lambda event: self._switch(event.value))
             toggle.props("no-caps unelevated spread dense")
@@ -126,7 +135,7 @@ class RobotForm:
             self._joints = JointRows(editor, self.servos, self.edit, self.set_for_joint)
             if kind in ("chain", "modules"):
                 self._draw_adding(kind)
-            self._toml = TomlEditor("All keys, as TOML", lambda: self._robot, self._replace)
+        self._toml.refresh()
 
     def _draw_legs(self) -> None:
         self._form.choice("legs.style", "Style", ("mammal", "sprawling"), "mammal")
@@ -137,7 +146,7 @@ class RobotForm:
     def _draw_model(self) -> None:
         given = str(self._robot.get("urdf") or self._robot.get("mjcf") or "")
         shown = "(stored in the file)" if given.lstrip().startswith("<") else given
-        menu = select(
+        menu = self._models = select(
             "Model, under this folder", self._files(*XML_SUFFIXES), shown or None, self._set_model
         )
         self._form.fields |= dict.fromkeys(
@@ -177,7 +186,7 @@ class RobotForm:
                 with box("link"):
                     label(name, "clipped")
                     retype = partial(self._edit_graph, partial(_retype, name))
-                    select(None, self.module_types(), module_type, retype).classes("small")
+                    select(f"Type of {name}", self.module_types(), module_type, retype, True)
                     if name in parents:
                         self._draw_link(name, parents[name], free)
 
@@ -186,9 +195,11 @@ class RobotForm:
         for side in (own, 1 - own):
             ends = [end for end in free if (end.rpartition(".")[0] == name) == (side == own)]
             move = partial(self._edit_graph, partial(_move_end, link, side))
-            select(None, ends, link["between"][side], move).classes("small")
+            words = f"Connector of {name}" if side == own else f"What {name} is joined to"
+            select(words, ends, link["between"][side], move, True)
         twist = Form(lambda: link, self.changed).value("twist_deg", "", 0, "°").classes("small")
         del twist.props["label"]
+        twist.props["aria-label"] = f"Twist of {name}"
         self._form.fields[f"links[{self._robot['links'].index(link)}]"] = twist
 
     def _draw_adding(self, kind: str) -> None:
@@ -243,23 +254,20 @@ class RobotForm:
         await self._replace(self._robot)
 
     async def _switch(self, kind: str) -> None:
-        before = kind_of(self._robot)
-        self._set_aside[before] = self._robot
-        robot = self._set_aside.get(kind) or copy.deepcopy(_FIRST_KEYS[kind])
-        if (before, kind) == ("chain", "modules") and (
-            graph := attempt(modules.as_assembly, self._robot).value
-        ):
-            robot = {
-                key: value for key, value in copy.deepcopy(self._robot).items() if key != "chain"
-            } | graph
-        else:
-            draft = self._editor.draft
-            draft.gait = draft.values = draft.controllers = None
+        draft, before = self._editor.draft, kind_of(self._robot)
+        aside, chain = draft.set_aside, draft.set_aside.get("chain", ({}, None))[0]
+        # Modules that are still just the chain are made from it again, as it may change.
+        if before != "modules" or self._robot != _as_modules(chain):
+            aside[before] = self._robot, draft.gait
+        converted = _as_modules(self._robot) if (before, kind) == ("chain", "modules") else None
+        first = (converted, draft.gait) if converted else (copy.deepcopy(_FIRST_KEYS[kind]), None)
+        robot, draft.gait = aside.pop(kind, first)
         await self._replace(robot)
 
     async def _replace(self, robot: Table) -> None:
         self._editor.draft.robot = robot
         self.draw()
+        self._editor.note(is_typing=False)
         await self._editor.robot_changed()
 
     async def changed(self) -> None:
@@ -270,9 +278,15 @@ class RobotForm:
         """Show what came of building the draft."""
         shorten, self.has_error = self._editor.workspace.shorten, bool(outcome.error)
         self._joints.draw()
-        self._messages.show(self._form.show(shorten(outcome.error), "robot"))
+        fields = self._form.fields | self._joints.fields
+        self._messages.show(place_errors(shorten(outcome.error), fields, ["robot"]))
         self._warnings.show("", map(shorten, outcome.warnings))
         self._below.visible = bool(outcome.warnings)
+
+
+def _as_modules(chain: Table) -> Table | None:
+    graph = attempt(modules.as_assembly, chain).value
+    return graph and {key: copy.deepcopy(chain[key]) for key in chain if key != "chain"} | graph
 
 
 def _retype(name: str, robot: Table, module_type: str) -> None:

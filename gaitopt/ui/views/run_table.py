@@ -27,19 +27,20 @@ _COLUMNS: list[dict[str, Any]] = [
 ]
 _STATE_CELL = """<q-td :props="props">
     <span class="state" :data-state="props.value">{{ props.value }}</span></q-td>"""
-_TITLE_CELL = """<q-td :props="props" :title="props.row.name"
+_TITLE_CELL = """<q-td :props="props" :title="props.row.name" tabindex="0" class="wrapped"
+    @keydown.enter="$event.target.click()"
     :style="{paddingLeft: props.row.indent}">{{ props.value }}</q-td>"""
 
 
 class RunTable:
-    """Lists the entries, and keeps the name of the one that is shown."""
+    """Lists the entries, and keeps the name of the one that is shown, or that was until it went."""
 
     def __init__(self, frame: Frame, entries: list[ListedRun] | None) -> None:
         self._frame = frame
         self.on_refresh: Callable[[], None] = lambda: None
         self.on_compare: Callable[[list[str]], Awaitable[None]] | None = None
         self.entries: list[ListedRun] = []
-        self.shown = ""
+        self.shown, self.gone = "", ""
         self._rows: list[dict[str, Any]] | None = None
         with box("side"):
             with box("line"):
@@ -76,7 +77,9 @@ class RunTable:
         return next((each for each in everything if each.name == self.shown), None)
 
     async def show(self, name: str) -> None:
-        self.shown = name
+        if name != self.shown:
+            self._frame.shared.runs.drivers.forget(self.shown)
+        self.shown, self.gone = name, ""
         await self.refresh()
 
     async def _poll(self) -> None:
@@ -93,8 +96,10 @@ class RunTable:
 
     def _take(self, entries: list[ListedRun]) -> None:
         self.entries = entries
-        if self.entry is None:
-            self.shown = entries[0].name if entries else ""
+        if self.shown and self.entry is None:
+            self.shown, self.gone = "", self.shown
+        elif entries and not (self.shown or self.gone):
+            self.shown = entries[0].name
         self._draw()
 
     def _draw(self) -> None:
@@ -109,16 +114,21 @@ class RunTable:
         if rows[:MAX_ROWS] != self._rows:
             self._rows = rows[:MAX_ROWS]
             self._table.rows = list(self._rows)
+            ticked = {row["name"] for row in self._table.selected}
+            self._table.selected = [row for row in self._rows if row["name"] in ticked]
         self._note.text = self._remark(len(rows))
         self._first_step.visible = not self.entries
-        self._table.visible = self._compare.enabled = bool(self.entries)
+        self._table.visible = bool(self.entries)
+        self._compare.enabled = bool(rows)
 
     def _remark(self, rows: int) -> str:
         if not self._frame.shared.runs.contents.is_complete:
             return "The folder is too large to search to its depth. Start gaitopt ui further in."
         if rows > MAX_ROWS:
             return f"{rows - MAX_ROWS:,} more are not listed. Use the filter."
-        return "" if self.entries else "There is no run under this folder yet."
+        if self.entries:
+            return "" if rows else "No run matches the filter."
+        return "There is no run under this folder yet."
 
     def _row(self, entry: ListedRun, title: str, indent: str = "5px") -> dict[str, Any]:
         best = entry.best
@@ -136,5 +146,5 @@ class RunTable:
 
     async def _open_comparison(self) -> None:
         names = [str(row["name"]) for row in self._table.selected] or [self.shown]
-        if self.on_compare:
+        if self.on_compare and any(names):
             await self.on_compare(names)

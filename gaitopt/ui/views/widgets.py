@@ -44,18 +44,21 @@ def named(element: Any, meaning: str) -> Any:
 
 
 def select(
-    name: str | None,
+    name: str,
     options: Iterable[str] | Mapping[str, str],
     value: Any,
     action: Callable[[Any], Any],
+    is_small: bool = False,
 ) -> ui.select:
     """Return a menu. A value from a file is shown even if it is not among the options."""
     labels = dict(options) if isinstance(options, Mapping) else {each: each for each in options}
     if value is not None:
         value = value if isinstance(value, str) else inline_toml(value)
         labels.setdefault(value, value)
-    menu = ui.select(labels, label=name, value=value, on_change=lambda event: action(event.value))
-    return menu.props(f"{FIELD} options-dense")
+    menu = ui.select(labels, value=value, on_change=lambda event: action(event.value))
+    menu.props(f"{FIELD} options-dense").classes("small" if is_small else "")
+    menu.props["aria-label" if is_small else "label"] = name
+    return menu
 
 
 def parse_value(text: str) -> Any:
@@ -109,7 +112,7 @@ class Form:
 
         def parse(text: str) -> Any:
             value = parse_value(text)
-            is_bare_list = isinstance(value, str) and ", " in value
+            is_bare_list = isinstance(value, str) and "," in value
             listed = parse_value(f"[{text}]") if is_bare_list else None
             return listed if isinstance(listed, list) else value
 
