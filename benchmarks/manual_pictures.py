@@ -88,6 +88,11 @@ def front(folder):
     save_plot(plot.pareto(run_once("speed-power", folder / "front")), "plot-front")
 
 
+def bodies(folder):
+    keys = {"body.servos": [2, 8], "search.evaluations": 60_000}
+    save_plot(plot.bodies(run_once("y1-pitch-yaw-8", folder / "bodies", keys)), "plot-bodies")
+
+
 def plots(folder):
     study = run_once("snake", folder / "study", STUDY)
     for draw in (plot.progress, plot.scores, plot.searched_against_verified, plot.pareto):
@@ -102,10 +107,12 @@ def plots(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs/manual"), help="where runs go")
-    parser.add_argument("--only", choices=["tutorial", "plots", "front"], help="default: all")
+    parser.add_argument(
+        "--only", choices=["tutorial", "plots", "front", "bodies"], help="default: all"
+    )
     options = parser.parse_args()
     pyplot.switch_backend("agg")
-    for draw in (tutorial, plots, front):
+    for draw in (tutorial, plots, front, bodies):
         if options.only in (None, draw.__name__):
             draw(options.runs)
 

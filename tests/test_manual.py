@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 import gaitopt
 from gaitopt.experiment.schema import Experiment, Search
 from gaitopt.gaits import leg, skeleton
+from gaitopt.gaits.formats.drive_json import DriveKeys
 from gaitopt.gaits.formats.gait_json import GaitFile
 from gaitopt.hardware.hardware_file import HardwareFile, JointSettings
 from gaitopt.hardware.imu.settings import ImuSettings
@@ -18,10 +19,12 @@ from gaitopt.hardware.servos import load_servos
 from gaitopt.planning.plan import resolve
 from gaitopt.robots.robot import build_robot
 from gaitopt.robots.schema import components, description, legs_description
+from gaitopt.robots.schema.body import BodySettings
 from gaitopt.robots.schema.ground import Ground
 from gaitopt.scoring.conditions import PERTURBATIONS
 from gaitopt.scoring.metrics import METRICS
 from gaitopt.scoring.objectives import OBJECTIVES
+from gaitopt.storage.bodies import BodyRecord
 from tests.cli.command_lines import parse, program
 from tests.manual import PAGES, RESULTS, ROOT, examples, page, sections, without_code
 
@@ -29,6 +32,9 @@ SCHEMAS = {
     "experiments.md#experiments": Experiment,
     "experiments.md#search": Search,
     "experiments.md#ground": Ground,
+    "bodies.md#the-body-table": BodySettings,
+    "files.md#bodiesjson": BodyRecord,
+    "files.md#the-drive-key": DriveKeys,
     "robots.md#the-robot-file": description.RobotFile,
     "robots.md#chains": description.ChainShorthand,
     "robots.md#the-legs-shorthand": legs_description.LegsShorthand,

@@ -14,6 +14,7 @@ from gaitopt.evaluation.task import Task
 from gaitopt.hardware.servos import load_servos
 from gaitopt.scoring.conditions import FAST_STAGES, PERTURBATIONS, SCREEN, StageSettings
 from gaitopt.scoring.verification import is_fragile, robust_score
+from gaitopt.search.drive import survey, verification
 from gaitopt.search.recipe import TIERS
 from tests.manual import ROOT, examples, page, sections, table_rows
 
@@ -32,6 +33,8 @@ def shortened(line):
     """A command's arguments, with a small budget. Video has tests of its own, and takes long."""
     arguments = shlex.split(re.sub(r" --video \S+", "", line), comments=True)[1:]
     extra = {"run": SMALL_RUN, "simulate": ["--duration", "1"], "play": ["--duration", "8"]}
+    if "objective=drive" in arguments:
+        extra["run"] = [*SMALL_RUN, "--set", "search.evaluations=600"]
     return arguments + extra.get(arguments[0], [])
 
 
@@ -40,7 +43,11 @@ def wording(text):
     return " ".join(re.sub(r"[-+]?\d[\d,.]*(e[-+]\d+)?", "", text).split())
 
 
-def test_the_tutorial_runs_and_prints_what_it_quotes(cli):
+def test_the_tutorial_runs_and_prints_what_it_quotes(cli, monkeypatch):
+    for name, value in {"RANDOM_COMMANDS": 2, "RANDOM_COMMANDS_WITH_IMU": 1, "WANDERS": 1}.items():
+        monkeypatch.setattr(verification, name, value)
+    monkeypatch.setattr(verification, "HOLD_S", 4.0)
+    monkeypatch.setattr(survey, "PLACES", (5, 3, 3))
     steps = re.findall(r"```sh\n(.*)\n```\n\n```text\n([^`]+)```", page("tutorial.md"))
     assert len(steps) == len(examples("tutorial.md", "sh"))
     for line, quoted in steps:
@@ -61,7 +68,7 @@ def test_the_tutorial_runs_and_prints_what_it_quotes(cli):
 
 def test_the_readme_begins_with_steps_of_the_tutorial():
     first_screen = "\n".join((ROOT / "README.md").read_text(encoding="utf-8").splitlines()[:24])
-    robot_alone, *commands = re.findall(r"(?m)^(gaitopt .*?) +#", first_screen)
+    *commands, robot_alone = re.findall(r"(?m)^(gaitopt .*?) +#", first_screen)
     assert f"`{robot_alone}`" in page("your-robot.md")
     assert [line.split()[1] for line in commands] == ["init", "run", "compare"]
     assert set(commands) <= {step.strip() for step in examples("tutorial.md", "sh")}

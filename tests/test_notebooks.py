@@ -16,6 +16,11 @@ CASES = {
     "2-compare-algorithms": ({"ROBOT": "y1-pp", "SEEDS": [1]}, 2, "too few seeds"),
     "3-design-to-hardware": ({"FINALISTS": 1}, 2, "would lag"),
     "4-your-own-code": ({"ROBOT": "y1-pp", "FINALISTS": 1}, 2, '<progress value="30" max="30">'),
+    "5-which-body": (
+        {"SERVOS": [3, 3], "EVALUATIONS": 900, "FINALISTS": 1},
+        2,
+        "bodies were tried",
+    ),
 }
 
 

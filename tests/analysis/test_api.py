@@ -19,11 +19,11 @@ PUBLIC = """
     load_experiment load_robot load_gait save_gait run resume open_runs simulate compare plot Player
     Controller Parameter Reflex Senses Optimizer Bounds Protocol GaitoptError InputError
     make_gait Evaluator Experiment Results Robot Gait GaitTable Replay Comparison Progress
-    GaitoptWarning
+    GaitoptWarning make_env
 """
 FUNCTIONS = [name for name in PUBLIC.split() if name.islower() and name != "plot"]
 PUBLIC_PLOTS = """
-    progress scores landscape searched_against_verified pareto path angles contacts animation
+    progress scores landscape searched_against_verified pareto path angles contacts animation bodies
 """
 
 

@@ -36,10 +36,10 @@ METHODS = {
     "Bounds": "sample difference",
     "Controller": "angles imitate",
     "Optimizer": "ask tell _ask _tell",
-    "Player": "play playing stop",
+    "Player": "play playing stop drive",
     "Protocol": "encode decode greet",
     "Reflex": "step imitate",
-    "Results": "summary episodes select",
+    "Results": "summary episodes select bodies",
     "Comparison": "save",
 }
 CONTROLLERS = "sine h1 h2 swing-stance cpg matsuoka keyframes spline rectilinear hormone"
@@ -232,7 +232,18 @@ def probe_searched_parameters(cli):
     return outputs
 
 
+def probe_bodies_and_drive(cli):
+    bodies, drive = (FIXTURES.with_name("format-3") / name for name in ("bodies", "drive"))
+    return {
+        "status of bodies": cli("status", bodies, "--json"),
+        "Results.bodies()": gaitopt.open_runs(bodies).bodies(),
+        "status of drive": cli("status", drive, "--json"),
+        "simulate --drive": cli("simulate", drive, "--drive", "0,0,0", "--duration", 1, "--json"),
+    }
+
+
 PROBES = {
+    "bodies-and-drive": probe_bodies_and_drive,
     "run": probe_run,
     "study": probe_study,
     "replay": probe_replay,

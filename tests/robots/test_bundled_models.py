@@ -36,6 +36,9 @@ STATED = {
     # These two follow no published robot. test_legs_shorthand.py checks their geometry.
     "quadruped": (12, 1.1, (0.2883, 0.1841, 0.1529)),
     "hexapod": (18, 1.6, (0.331, 0.3493, 0.1358)),
+    # Cores, Y1 modules and bricks, along and across.
+    "gecko": (6, 2 * 0.18 + 6 * 0.05 + 5 * 0.02, (0.18 + 0.144 + 0.052, 0.09 + 0.248, 0.052)),
+    "spider": (8, 0.18 + 8 * 0.05 + 4 * 0.02, (0.09 + 0.392, 0.09 + 0.392, 0.052)),
     "repy-11": (11, 0.55, (3 * REPY_M, REPY_SPAN_M, 0.055)),
     "repy-tripod-7-built": (7, 7 * 0.09, (3 * REPY_M, REPY_SPAN_M, 0.055)),
     "repy-quad-9-built": (9, 9 * 0.09, (5 * REPY_M, REPY_SPAN_M, 0.055)),

@@ -233,8 +233,8 @@ def test_lengthened_periods_resume_from_any_row(user, small_shards, monkeypatch,
 
 
 def test_an_episode_that_crashed_with_its_period_as_asked_is_replayed(user, monkeypatch):
-    def crashing(task, asked):
-        done = evaluate(task, asked)
+    def crashing(task, asked, trial):
+        done = evaluate(task, asked, trial)
         lost = (asked["variation"] == "nominal") & (asked["candidate"] % 2 == 1)
         done[lost] = asked[lost]
         return done

@@ -10,7 +10,7 @@ from gaitopt.scoring.metrics import METRICS
 def run_on(search, fill, watch=lambda search: None):
     """Search to the end, with `fill(rows)` in place of physics. Returns the rows in order."""
 
-    def evaluate(task, rows):
+    def evaluate(task, rows, trial=None):
         rows = rows.copy()
         fill(rows)
         return rows

@@ -35,9 +35,10 @@ def test_it_replays_a_winner_at_its_verified_speed():
 
 
 def test_a_fall_ends_an_episode_and_bad_input_is_refused(monkeypatch):
-    env = gaitopt.make_env("quadruped")
-    env.reset()
-    assert any(env.step(np.repeat([1, -1, 1, -1], 3) * np.sin(n / 8))[2] for n in range(300))
+    for slope, falls in ((0, False), (60, True)):
+        env = gaitopt.make_env("quadruped", {"slope": slope, "friction": 3})
+        env.reset()
+        assert any(env.step(np.zeros(12))[2] for _ in range(100)) == falls
     with pytest.raises(gaitopt.InputError, match="12 finite numbers"):
         env.step(np.full(12, np.nan))
     with pytest.raises(gaitopt.InputError, match="has no gait"):

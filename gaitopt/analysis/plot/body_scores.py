@@ -10,6 +10,7 @@ from gaitopt.analysis.results import Runs, snapshots
 from gaitopt.errors import InputError
 from gaitopt.storage.bodies import best_by_servos, read_bodies, read_robot
 
+MAX_LETTERS = 12
 MAX_DRAWN = 10
 
 
@@ -49,10 +50,17 @@ def bodies(runs: Runs, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     room_pt = min(ax.bbox.width / (np.ptp(servos) + 1.2), 0.4 * ax.bbox.height) * 72 / ax.figure.dpi
     for body, run in champions:
-        image = portrait(build_robot(read_robot(run.folder.path, body)))
+        robot = build_robot(read_robot(run.folder.path, body))
+        image = portrait(robot)
         drawing = OffsetImage(image, zoom=room_pt / max(image.shape))
         at = body.servos, unit.scale * (body.score or 0)
         place = {"xybox": (0, 5), "boxcoords": "offset points", "box_alignment": (0.5, 0)}
         ax.add_artist(AnnotationBbox(drawing, at, frameon=False, **place))  # type: ignore[arg-type]
+        # Pitch and yaw modules look alike in so small a drawing.
+        if robot.skeleton.is_chain and body.servos <= MAX_LETTERS:
+            planes = "".join(joint.plane[0].upper() for joint in robot.skeleton.joints)
+            ax.annotate(
+                planes, at, (0, -6), textcoords="offset points", ha="center", va="top", size=7
+            )
     legend(ax, {"A body, as screened": dots, "A run's best, verified": marks}, loc="upper left")
     return ax

@@ -33,7 +33,7 @@ FURTHER_SHARE, FURTHER_SIZE = 0.3, 2
 # How many of the best bodies have their gaits confirmed after each generation.
 CONFIRMED_BODIES = 4
 # A body with each number of servos is verified. This many are tried for one that is feasible.
-VERIFIED_ATTEMPTS = 3
+VERIFIED_ATTEMPTS = 4
 
 Order = tuple[Member, int, int, np.ndarray]
 """An island to be: its body, tier, size and starts."""
@@ -199,10 +199,15 @@ class BodySearch(MultiFidelitySearch):
             member.verified = winner
 
     def _verify_one_of(self, members: Sequence[Member]) -> Steps[None]:
-        """Verify the best of their gaits over the full distance, or the next if that one fails."""
-        numbers = {member.number for member in members}
-        own = Scored.joined([each for member in members for each in member.finals])
-        best = self.selector.agreement.corrected(own).best(VERIFIED_ATTEMPTS)
+        """Verify the best gait of the best body, or that of the next body if it fails."""
+        numbers, corrected = (
+            {member.number for member in members},
+            self.selector.agreement.corrected,
+        )
+        own = [
+            corrected(Scored.joined(each.finals)).best(1) for each in members[:VERIFIED_ATTEMPTS]
+        ]
+        best = Scored.joined(own).best(VERIFIED_ATTEMPTS)
         for number, genes in zip(best.numbers.tolist(), best.genes, strict=True):
             if any(int(c.genes[0]) in numbers and not c.violation for c in self.selector.verified):
                 return

@@ -116,7 +116,7 @@ def test_orientation_and_front_turn_the_base(tmp_path, model, keys, heading, up)
         ({"servo": {"*": "no-such", "waist": "openmr", "neck": "openmr"}}, "servo 'no-such'"),
         ({"servo": {"*_knee": "openmr"}}, r"servo: unknown joint or pattern '\*_knee'"),
         ({"rest_deg": {"nekc": 5}}, "rest_deg: .*Did you mean 'neck'"),
-        ({"rest_deg": {"neck": 80}}, "rest_deg: 80 is outside the limits of the joint 'neck'"),
+        ({"rest_deg": {"neck": 80}}, "rest_deg.neck: 80 is outside the joint's limits"),
         ({"front": "up"}, "front"),
         ({"kp": 3}, "kp: it is a gain for an MJCF's <motor>"),
     ],
