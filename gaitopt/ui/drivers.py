@@ -28,6 +28,7 @@ MAX_ERROR_BYTES, CLOSING_S = 2000, 30.0
 class _Launch:
     process: subprocess.Popen[bytes]
     output: IO[bytes]
+    is_resuming: bool
     has_run: bool = False
 
 
@@ -92,7 +93,7 @@ class Drivers:
             start_new_session=True,
         )
         self.forget(name)
-        self._launches[name] = _Launch(process, output)
+        self._launches[name] = _Launch(process, output, function == "resume")
 
     def forget(self, name: str) -> None:
         """Drop a driver that has ended, and with it its error."""
@@ -115,9 +116,11 @@ class Drivers:
         return not self._launches[name].has_run
 
     def error(self, name: str) -> str:
-        """What such a driver printed last, if it failed."""
+        """What such a driver printed last, if it failed, unless its folder has gone since."""
         launch = self._launches.get(name)
         if launch is None or (launch.process.poll() or 0) <= 0:
+            return ""
+        if (launch.is_resuming or launch.has_run) and not (self._workspace.root / name).exists():
             return ""
         launch.output.seek(max(0, os.fstat(launch.output.fileno()).st_size - MAX_ERROR_BYTES))
         return launch.output.read().decode(errors="replace").strip()

@@ -91,9 +91,7 @@ class RunList:
         path = self._workspace.root / name
         if (path / STUDY_FILE).is_file():
             return self._with_driver(self._study(name, path))
-        if name in self.contents.runs and not path.exists():
-            self.drivers.forget(name)
-        elif name in self.contents.runs or (path / RUN_FILE).is_file():
+        if (path / RUN_FILE).is_file() or (name in self.contents.runs and path.exists()):
             return self._run(name, path)
         entry = self._with_driver(ListedRun(name, "failed", modified_ns=2**63))
         return entry if entry.error or entry.state == STARTING else None

@@ -74,8 +74,9 @@ def _read_image(path: Path) -> np.ndarray:
 def _read_table(path: Path) -> np.ndarray:
     """Rows of numbers alone. Commas part them, unless semicolons, tabs or only spaces do."""
     lines = read_text(path).splitlines()
-    rows = {n: line for n, line in enumerate(lines, 1) if line.strip(' \t,;"') and line[0] != "#"}
-    rows = {number: line for number, line in rows.items() if not line.lower().startswith("sep=")}
+    rows = {n: line for n, line in enumerate(lines, 1) if line.strip(' \t,;"')}
+    # A spreadsheet's #N/A is no comment.
+    rows = {n: line for n, line in rows.items() if not line.lower().startswith(("sep=", "# "))}
     text = "".join(rows.values())
     delimiter = next((mark for mark in ";\t," if mark in text), None)
     with error_context(path):

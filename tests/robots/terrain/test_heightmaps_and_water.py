@@ -41,6 +41,7 @@ def test_a_map_lies_under_the_robot_as_it_looks_from_above(name, tmp_path):
     [
         ("a.csv", "0,1\n2\n", "line 2 has 1 heights"),
         ("a.csv", "x,y\n0,1\n", "line 1: 'x' is not a number"),
+        ("a.csv", "#N/A,1\n0,1\n2,3\n", "line 1: '#N/A' is not a number"),
         ("a.csv", "0,1\n2,300\n", "Give them in metres"),
         ("a.csv", "", "Give 2 to 512 points"),
         ("a.png", "0,1\n2,3\n", "it is no image"),
