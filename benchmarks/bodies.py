@@ -21,7 +21,7 @@ from gaitopt.robots.bodies.space import BodySpace
 from gaitopt.search.bodies import population
 
 LONG_SEARCH = 120_000
-PATTERN_EVALUATIONS, CHAIN_EVALUATIONS = 3000, 120_000
+PATTERN_EVALUATIONS, CHAIN_EVALUATIONS = 3000, 200_000
 # The motions that González-Gómez sought, each with the limits that make it that motion alone.
 MOTIONS = {
     "forward": {"turn_deg_s": [-0.6, 0.6], "roll_deg_cycle": [-10, 10]},

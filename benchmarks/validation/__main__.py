@@ -58,7 +58,7 @@ No value was fitted to these results, except where the swimmer's section says so
 | [A still tail is faster](#does-a-still-tail-win) | Simulated | Not reproduced |
 | [Three legged robots' speeds](#three-legged-robots) | Simulated | Similar at the same budget |
 | [Their gaits walk straight](#estévezs-own-gaits) | Simulated | They walk in circles |
-| [The swimmer's return](#gymnasiums-swimmer) | Simulated | Matched |
+| [The swimmer's return](#gymnasiums-swimmer) | Simulated | Within 2% |
 
     python -m benchmarks.validation                          # writes this page
     python -m benchmarks.validation real-step                # redoes one section

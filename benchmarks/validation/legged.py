@@ -16,6 +16,8 @@ FROM_REST = Fidelity(step_s=FINE_STEP_S, warm_up_s=0.0, duration_s=EPISODE_S)
 THESIS_SEARCH = {
     "gait.period": [0.667, 3.0],
     "search.algorithm": "de",
+    "search.init": "uniform",
+    "search.islands": 1,
     "search.de": {"strategy": "rand/1/bin", "population": 40, "mutation": 1.0, "crossover": 0.9},
     "perturbations": ["abrupt"],
     "sweep.seed": [1, 2, 3],

@@ -13,7 +13,8 @@ from gaitopt.robots.bodies.space import Body, measures
 from gaitopt.robots.modular.assembly import assemble
 from gaitopt.robots.modular.solids import refuse_passing_through
 from gaitopt.robots.schema.description import RobotFile
-from gaitopt.search.bodies.population import Population
+from gaitopt.search.bodies.population import Member, Population
+from gaitopt.search.selection.candidates import Scored
 from gaitopt.storage import parquet
 from tests.helpers import CRAWL, fixed_gait, robot
 from tests.runs.tiny import assert_same_run
@@ -197,3 +198,12 @@ def test_a_search_of_trees_tries_the_plain_chains_first(tmp_path):
         (True, [False, False, False]),
         (True, [False, True, False]),
     ]
+
+
+@pytest.mark.parametrize(("share", "gain"), [(2.5, 0.2), (0.6, 0.12)])
+def test_confirmation_marks_a_body_down_and_never_up(share, gain):
+    one = np.ones(1)
+    lines = Scored(*[one] * len(Scored._fields))._replace(scores=0.2 * one, violations=0 * one)
+    member = Member(0, None, None, {}, {}, lines=[lines])
+    Population(None, 0.0, None).judge(member, lambda s: s._replace(scores=share * s.scores))
+    assert member.gain == pytest.approx(gain)

@@ -96,15 +96,14 @@ class Population:
 
     def judge(self, member: Member, corrected: Callable[[Scored], Scored]) -> None:
         """Choose a body's best candidate again, by all that confirmation has shown."""
-        lines = corrected(Scored.joined(member.lines))
-        gains = lines.scores - self._still
+        screened = Scored.joined(member.lines)
+        lines = corrected(screened)
+        # Never upwards: a gait's share may have been measured against a score under another stress.
+        gains = np.minimum(lines.scores, screened.scores) - self._still
         with np.errstate(invalid="ignore"):
             gains = gains - np.abs(gains) * (1 - 1 / (1 + lines.violations))
         gains = np.nan_to_num(gains, nan=-math.inf, neginf=-math.inf)
-        member.best, member.gain = (
-            Scored.joined(member.lines).at([gains.argmax()]),
-            float(gains.max()),
-        )
+        member.best, member.gain = screened.at([gains.argmax()]), float(gains.max())
 
     def ranked(self) -> list[Member]:
         """Those with a gait that did not fail, the best first."""
