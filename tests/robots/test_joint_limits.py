@@ -93,7 +93,7 @@ def test_limits_never_widen_a_joint_and_move_a_rest_pose_that_is_outside(robot_f
         ("limits_deg.j1 = [20, -20]", "limits_deg.*does not ascend"),
         ("limits_deg.j9 = [-20, 20]", "limits_deg: unknown joint"),
         ("limits_deg = [100, 120]", "leaves the joint 'j1' no room"),
-        ("limits_deg = [-20, 20]\nrest_deg = 30", "rest_deg: 30 is outside"),
+        ("limits_deg = [-20, 20]\nrest_deg = 30", "rest_deg.j1: 30 is outside"),
         ("centre_deg = 100", "centre_deg: the servo of 'j1' covers 10 to 190"),
     ],
 )
