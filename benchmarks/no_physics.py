@@ -34,7 +34,7 @@ def score(metrics: dict[str, float]) -> float:
     return metrics["speed_m_s"]
 
 
-def evaluate(task, rows: np.ndarray) -> np.ndarray:
+def evaluate(task, rows: np.ndarray, trial=None) -> np.ndarray:
     """A rugged function, so that optimisers go on working and the columns do not compress."""
     rows = rows.copy()
     unit = (rows["genes"] - task.space.lower) / (task.space.upper - task.space.lower)

@@ -68,7 +68,7 @@ robot = "y1-pp"
 seed = 1
 objective = "goal:speed"
 gait = { controller = "sine", period = 2.0, amplitude = [0, 60] }
-search = { algorithm = "de", evaluations = 600, finalists = 1 }
+search = { algorithm = "de", evaluations = 600, finalists = 1, engine = "mujoco" }
 TOML
 on_worker_host test ! -e "$PWD"
 on_worker_host touch /dev/shm/slow

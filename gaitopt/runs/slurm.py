@@ -23,7 +23,7 @@ from gaitopt.storage.metadata import SCRIPT_FILE
 LOG_FILE = "slurm.log"
 WARNING_LEAD_S = 60
 # On a job's first node, with a small robot. benchmarks/two_hosts.sh measures them.
-JOB_MIB = 660
+JOB_MIB = 700
 WORKER_MIB = 110
 
 _TIME = re.compile(r"(?:([0-9]{1,4})-)?([0-9]{1,7}(?::[0-9]{1,2}){0,2})")

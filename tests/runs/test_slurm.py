@@ -242,7 +242,7 @@ def test_whole_nodes_come_with_all_their_memory(cpus, option, takes_all):
 def test_a_job_says_if_the_site_granted_too_little_memory(cli, user, granted, warns):
     job = run_job_without_ray(cli, user, "exit 0", CPUS_ON_NODE="64", **granted)
     assert job.returncode == 0
-    assert ("needs at least 7700 MiB" in job.stderr) == warns
+    assert ("needs at least 7740 MiB" in job.stderr) == warns
 
 
 def test_a_job_that_has_not_begun_is_not_called_interrupted(cli, user):
