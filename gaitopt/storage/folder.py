@@ -154,10 +154,12 @@ class RunFolder:
 
     def damage(self, record: RunRecord) -> str:
         """Which files of a finished run are missing, and what to do. Empty if none is."""
+        if record.state != "finished":
+            return ""
         names = [EXPERIMENT_FILE, parquet.SHARDS_FOLDER, WINNER_FILE]
         names += [point.file for point in record.front]
         missing = [name for name in names if not (self.path / name).exists()]
-        if record.state != "finished" or not missing:
+        if not missing:
             return ""
         remedy = "Put it back" if EXPERIMENT_FILE in missing else "`gaitopt resume` restores it"
         return f"{self.path}: {missing[0]} is missing. {remedy}."
