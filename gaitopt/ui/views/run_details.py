@@ -1,6 +1,7 @@
 """The run or study that is shown: its state, its charts, the gait being watched, and its driver."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,7 +11,6 @@ from nicegui import background_tasks, ui
 from gaitopt.analysis.units import counted, score_unit
 from gaitopt.analysis.winner_text import gait_lines, speed_text
 from gaitopt.errors import InputError
-from gaitopt.files.settings import validate
 from gaitopt.files.toml_writer import toml_text
 from gaitopt.gaits.formats import WRITERS
 from gaitopt.gaits.gait import Gait
@@ -264,9 +264,10 @@ class RunDetails:
             gait = stored_gait(path, choice.index)
         watched.gait, watched.robot = gait, gait.robot if gait else watched.robot
         if gait and gait.verification:
-            verified = validate(Verification, gait.verification, path)
-            watched.verified = f", verified at {speed_text(verified)}"
-            watched.lines = gait_lines(RunFolder(path), verified)
+            with suppress(ValueError):  # Its file may have been edited, and still plays.
+                verified = Verification.model_validate(gait.verification)
+                watched.verified = f", verified at {speed_text(verified)}"
+                watched.lines = gait_lines(RunFolder(path), verified)
         elif gait is None:
             watched.lines = ["No gait was stored for this body, so it stands still."]
         elif choice.body is None:
